@@ -1,0 +1,78 @@
+// A test may replace `JSON.stringify` or `Array.prototype.map`, and fail before it restores them. Its failure is still
+// read and encoded with the real ones. This file therefore uses only what it saved, and plain loops.
+const { defineProperty, deleteProperty, getOwnPropertyDescriptor, ownKeys } = Reflect
+const { hasOwn } = Object
+
+interface Property {
+  owner: object
+  key: PropertyKey
+  descriptor: PropertyDescriptor | undefined
+}
+
+const CLASSES = [Object, Array, String, Number, Symbol, Map, Set, WeakMap, WeakSet, RegExp, Function]
+const NAMESPACES = [JSON, Reflect, Object.getPrototypeOf([][Symbol.iterator]()) as object]
+const GLOBALS = [...CLASSES.map(({ name }) => name), 'JSON', 'Reflect', 'Boolean', 'Error', 'AggregateError']
+
+const originals: Property[] = [
+  ...[...CLASSES, ...CLASSES.map(({ prototype }) => prototype as object), ...NAMESPACES].flatMap((owner) =>
+    ownKeys(owner).map((key) => propertyOf(owner, key)),
+  ),
+  ...GLOBALS.map((key) => propertyOf(globalThis, key)),
+].filter(({ descriptor }) => descriptor?.writable && Object(descriptor.value) === descriptor.value)
+
+const objectPrototype = Object.prototype
+const objectPrototypeKeys = Object.create(null) as Record<PropertyKey, true>
+for (const key of ownKeys(objectPrototype)) objectPrototypeKeys[key] = true
+
+let isInside = false
+
+/** Runs `action` with the built-ins that the process started with, then gives the test its own back. */
+export function withRealBuiltins<Result>(action: () => Result): Result {
+  if (isInside) return action()
+  const replaced = restoreBuiltins()
+  isInside = true
+  try {
+    return action()
+  } finally {
+    isInside = false
+    for (let index = 0; index < replaced.length; index++) apply(replaced[index] as Property)
+  }
+}
+
+/** Puts the real built-ins back, and returns what stood in their places. */
+export function restoreBuiltins(): Property[] {
+  const replaced: Property[] = []
+  const swapFor = (original: Property): void => {
+    replaced[replaced.length] = propertyOf(original.owner, original.key)
+    apply(original)
+  }
+  const keys = ownKeys(objectPrototype)
+  for (let index = 0; index < keys.length; index++) {
+    const key = keys[index] as PropertyKey
+    if (!hasOwn(objectPrototypeKeys, key)) swapFor({ owner: objectPrototype, key, descriptor: undefined })
+  }
+  for (let index = 0; index < originals.length; index++) {
+    const original = originals[index] as Property
+    if (currentValue(original) !== original.descriptor?.value) swapFor(original)
+  }
+  return replaced
+}
+
+function currentValue({ owner, key }: Property): unknown {
+  try {
+    return (owner as Record<PropertyKey, unknown>)[key]
+  } catch {
+    return undefined
+  }
+}
+
+function propertyOf(owner: object, key: PropertyKey): Property {
+  const descriptor = getOwnPropertyDescriptor(owner, key)
+  // Without a prototype, so that a polluted `Object.prototype.get` is not taken for part of it.
+  return { owner, key, descriptor: descriptor && ({ __proto__: null, ...descriptor } as PropertyDescriptor) }
+}
+
+function apply({ owner, key, descriptor }: Property): void {
+  if (descriptor) defineProperty(owner, key, descriptor)
+  else deleteProperty(owner, key)
+}

@@ -1,0 +1,81 @@
+import { Buffer } from 'node:buffer'
+import { once } from 'node:events'
+import fs from 'node:fs'
+import { connect, type Socket } from 'node:net'
+import process from 'node:process'
+import { encodeFrame, FrameReader } from '../wire/frames.ts'
+import { ROLES } from '../wire/greeting.ts'
+import type { FromChild, ToChild } from '../wire/messages.ts'
+
+// Saved before any test can replace them.
+const { writeSync } = fs
+const { wait } = Atomics
+const { copyBytesFrom } = Buffer
+const kill = process.kill.bind(process)
+const sleeper = new Int32Array(new SharedArrayBuffer(4))
+
+const READ_BYTES = 64 * 1024
+
+/**
+ * The private line to the main process. Writes are synchronous, so a crash loses nothing that was already known.
+ * Neither direction goes through streams, timers or `process.nextTick`, all of which tests fake.
+ */
+export class Channel {
+  readonly #socket: Socket
+  readonly #early: ToChild[] = []
+  #listener: (message: ToChild) => void = (message) => void this.#early.push(message)
+
+  static async connect(address: string, token: string): Promise<Channel> {
+    const channel = new Channel(address)
+    await once(channel.#socket, 'connect')
+    channel.#write(Buffer.from(token + ROLES.channel))
+    return channel
+  }
+
+  private constructor(address: string) {
+    const reader = new FrameReader((message) => this.#listener(message as ToChild))
+    const buffer = Buffer.allocUnsafe(READ_BYTES)
+    const callback = (length: number): boolean => {
+      reader.push(copyBytesFrom(buffer, 0, length))
+      return true
+    }
+    this.#socket = connect({ path: address, onread: { buffer, callback } })
+    this.#socket.on('close', abandon)
+  }
+
+  /** -1 on Windows, where a pipe has no descriptor. */
+  get fd(): number {
+    return (this.#socket as unknown as { _handle: { fd: number } | null })._handle?.fd ?? -1
+  }
+
+  listen(listener: (message: ToChild) => void): void {
+    this.#listener = listener
+    for (const message of this.#early.splice(0)) listener(message)
+  }
+
+  /** Throws where the message holds something that cannot be cloned. */
+  send(message: FromChild): void {
+    this.#write(encodeFrame(message))
+  }
+
+  #write(bytes: Buffer): void {
+    const { fd } = this
+    if (fd === -1) {
+      this.#socket.write(bytes)
+      return
+    }
+    for (let written = 0; written < bytes.length; ) {
+      try {
+        written += writeSync(fd, bytes, written)
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') abandon()
+        wait(sleeper, 0, 0, 0.2)
+      }
+    }
+  }
+}
+
+/** Nobody is left to hear a result. */
+function abandon(): void {
+  kill(process.pid, 'SIGKILL')
+}

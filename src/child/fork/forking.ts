@@ -1,0 +1,71 @@
+import process from 'node:process'
+import { setFlagsFromString } from 'node:v8'
+import { type Addon, loadAddon } from '../../engines/fork/addon.ts'
+import type { Worker } from '../../vitest/child/worker.ts'
+import type { Hazard } from '../../wire/messages.ts'
+import type { Channel } from '../channel.ts'
+import { leaveThroughAddon } from './exit.ts'
+import { preloadHazard, watchLoad } from './hazards.ts'
+import { prepareIdentity } from './identity.ts'
+import { prepareRandomness } from './randomness.ts'
+import { selfTest } from './self-test.ts'
+import { refuseThreads } from './threads.ts'
+
+/** Must be called before Vitest is imported, which saves some of what this replaces. */
+export function prepareForking(address: string, channel: Channel): Forking {
+  return new Forking(address, channel, loadAddon())
+}
+
+/** What a process can do once it has the addon: become a fork server, and live as a fork. */
+export class Forking {
+  readonly #address: string
+  readonly #channel: Channel
+  readonly #addon: Addon
+  readonly #renewRandomness = prepareRandomness()
+  #onThread: (reason: string) => void = () => {}
+
+  constructor(address: string, channel: Channel, addon: Addon) {
+    this.#address = address
+    this.#channel = channel
+    this.#addon = addon
+    leaveThroughAddon(addon)
+    refuseThreads((reason) => this.#onThread(reason))
+  }
+
+  /** Compiles what `load` imports at once. V8 would otherwise compile each function again in every fork. */
+  async preload<Loaded>(load: () => Promise<Loaded>): Promise<Loaded> {
+    setFlagsFromString('--no-flush-bytecode')
+    return await load()
+  }
+
+  /** Returns in each fork, with what must not be shared renewed. */
+  async serve(token: string, worker: Worker | undefined): Promise<void> {
+    const hazard = worker ? undefined : await preloadHazard(this.#addon)
+    if (hazard) {
+      process.stderr.write(`${hazard}\n`)
+      this.#addon.exit(1)
+    }
+    worker?.prepareToFork()
+    const renewIdentity = await prepareIdentity()
+    const { stackTraceLimit } = Error
+    this.#addon.serve(this.#address, token, this.#channel.fd, () => {
+      Error.stackTraceLimit = stackTraceLimit
+      this.#channel.send({ type: 'stuck', stack: String(new Error().stack) })
+    })
+    renewIdentity()
+    this.#renewRandomness()
+  }
+
+  /** Call as a file starts to load. The function that it returns says whether the loaded file may be forked. */
+  watchLoad(worker: Worker): () => Promise<Hazard | undefined> {
+    this.#onThread = (reason) => {
+      this.#channel.send({ type: 'needs-spawn', reason })
+      worker.cancel()
+    }
+    return watchLoad(this.#addon, this.#channel.fd, worker)
+  }
+
+  async selfTest(): Promise<void> {
+    this.#addon.exit((await selfTest().catch(() => false)) ? 0 : 1)
+  }
+}

@@ -1,0 +1,38 @@
+import process from 'node:process'
+import { FORK_FLAGS } from '../engines/fork/addon.ts'
+import { SPAWN_FLAGS } from '../engines/spawn/flags.ts'
+
+/** Makes the process look to a test like a worker of Vitest's `forks` pool, whichever way it was started. */
+export function hideTheLauncher(): void {
+  for (const flag of [...FORK_FLAGS, ...SPAWN_FLAGS]) {
+    const index = process.execArgv.lastIndexOf(flag)
+    if (index !== -1) process.execArgv.splice(index, 1)
+  }
+  // A project's own Tinypool would take this process for one of its workers.
+  Reflect.deleteProperty(process, '__tinypool_state__')
+  delete process.env.TINYPOOL_WORKER_ID
+  replaceIpc()
+  for (const stream of [process.stdout, process.stderr]) {
+    // So that what a test wrote is out before it crashes, and a flood waits for its reader and fills no memory.
+    ;(stream as { _handle?: { setBlocking?(on: boolean): void } })._handle?.setBlocking?.(true)
+  }
+}
+
+/** Code under test may talk to its parent or hang up on it. It gets a line that leads nowhere. */
+function replaceIpc(): void {
+  const { nextTick } = process
+  process.removeAllListeners('message')
+  process.disconnect()
+  Object.assign(process, {
+    connected: true,
+    send: (...args: unknown[]): boolean => {
+      const callback = args.at(-1)
+      if (args.length > 1 && typeof callback === 'function') nextTick(callback, null)
+      return true
+    },
+    disconnect: (): void => {
+      Object.assign(process, { connected: false })
+      nextTick(() => process.emit('disconnect'))
+    },
+  })
+}

@@ -1,0 +1,78 @@
+import fs from 'node:fs'
+import process from 'node:process'
+import type { Host } from '../vitest/child/host.ts'
+import type { Vitest } from '../vitest/child/modules.ts'
+import { Worker } from '../vitest/child/worker.ts'
+import { MARKER_VARIABLE } from '../wire/greeting.ts'
+import type { LoadOrder, ToChild, UnitOrder } from '../wire/messages.ts'
+import { restoreBuiltins, withRealBuiltins } from './builtins.ts'
+import type { Channel } from './channel.ts'
+import { positionOf } from './closure-positions.ts'
+import type { Forking } from './fork/forking.ts'
+
+// Saved before Vitest guards them or a test replaces them.
+const { writeSync } = fs
+const { env } = process
+const exit = process.exit.bind(process)
+const kill = process.kill.bind(process)
+
+/** Does what the main process says: load a file, then either run one unit of it or serve forks that do. */
+export class Session {
+  readonly #channel: Channel
+  readonly #vitest: Vitest
+  readonly #forking: Forking | undefined
+  #worker: Worker | undefined
+  #startUnit: ((order: UnitOrder) => void) | undefined
+
+  constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined) {
+    this.#channel = channel
+    this.#vitest = vitest
+    this.#forking = forking
+  }
+
+  listen(): void {
+    this.#channel.listen((message) => this.#obey(message))
+  }
+
+  #obey(message: ToChild): void {
+    if ('marker' in message) env[MARKER_VARIABLE] = message.marker
+    if (message.type === 'load') void this.#load(message.order, message.marker)
+    else if (message.type === 'run') this.#startUnit?.(message.order)
+    else if (message.type === 'vitest') this.#worker?.receive(message.message)
+    else if (message.type === 'serve') void this.#forking?.serve(message.token, this.#worker)
+    else if (message.type === 'self-test') void this.#forking?.selfTest()
+    else leave()
+  }
+
+  async #load(order: LoadOrder, marker: string): Promise<void> {
+    const host: Host = {
+      send: (message) => this.#channel.send(message),
+      withRealBuiltins,
+      restoreBuiltins,
+      positionOf,
+      loaded: async (tree) => {
+        const hazard = await findHazard?.()
+        // The main process shows nothing that a repeated load wrote before this mark.
+        if (order.purpose === 'again') for (const fd of [1, 2]) writeSync(fd, marker)
+        this.#channel.send({ type: 'loaded', tree, hazard })
+      },
+      unit: () =>
+        new Promise((resolve) => {
+          this.#startUnit = resolve
+        }),
+    }
+    const worker = new Worker(this.#vitest, order, host)
+    const findHazard = this.#forking?.watchLoad(worker)
+    this.#worker = worker
+    this.#channel.send({ type: 'done', failure: await worker.run() })
+  }
+}
+
+function leave(): void {
+  try {
+    exit(0)
+  } finally {
+    // Only reached where a test has disabled exiting.
+    kill(process.pid, 'SIGKILL')
+  }
+}

@@ -1,0 +1,64 @@
+import { existsSync } from 'node:fs'
+import { listsChildren } from '../../platform/linux.ts'
+import { encodeFrame } from '../../wire/frames.ts'
+import type { ToChild } from '../../wire/messages.ts'
+import { discard } from '../discard.ts'
+import type { Engine, TestProcess } from '../engine.ts'
+import { type Launch, SpawnEngine } from '../spawn/spawn-engine.ts'
+import { withinStartLimit } from '../start-limit.ts'
+import type { Switchboard } from '../switchboard.ts'
+import { ADDON_PATH, FORK_FLAGS } from './addon.ts'
+import { ForkServer } from './fork-server.ts'
+
+const SELF_TEST_LIMIT_MS = 20_000
+
+/** Why this installation cannot fork at all, as far as that shows without trying. */
+export function whyForkIsMissing(): string | undefined {
+  if (process.platform !== 'linux') return `it needs Linux, and this is ${process.platform}`
+  if (!listsChildren) return 'this kernel does not list the children of a process in /proc'
+  return existsSync(ADDON_PATH) ? undefined : `this installation has no addon for ${process.arch}`
+}
+
+/** Starts one Node process that imports Vitest, and forks that for each process asked of it. */
+export class ForkEngine implements Engine {
+  readonly #switchboard: Switchboard
+  readonly #spawner: SpawnEngine
+  #server: Promise<ForkServer>
+
+  constructor(switchboard: Switchboard, launch: Launch) {
+    this.#switchboard = switchboard
+    this.#spawner = new SpawnEngine(switchboard, { ...launch, execArgv: [...launch.execArgv, ...FORK_FLAGS] })
+    this.#server = this.#startServer()
+  }
+
+  /** Resolves to why forking does not work here, if it does not. */
+  async selfTest(): Promise<string | undefined> {
+    let probe: TestProcess | undefined
+    try {
+      probe = await this.start()
+      probe.channel.write(encodeFrame({ type: 'self-test' } satisfies ToChild))
+      const { code, signal } = await withinStartLimit(probe.exited, SELF_TEST_LIMIT_MS)
+      return code === 0 ? undefined : `a fork failed its self-test with ${signal ?? `code ${code}`}`
+    } catch (error) {
+      return (error as Error).message.split('\n')[0]
+    } finally {
+      if (probe) await discard(probe)
+    }
+  }
+
+  async start(): Promise<TestProcess> {
+    const current = this.#server
+    // A test may have killed its parent.
+    if ((await current).isGone && this.#server === current) this.#server = this.#startServer()
+    return (await this.#server).start()
+  }
+
+  async close(): Promise<void> {
+    await this.#spawner.close()
+    await (await this.#server.catch(() => undefined))?.close()
+  }
+
+  async #startServer(): Promise<ForkServer> {
+    return ForkServer.from(await this.#spawner.start(), this.#switchboard)
+  }
+}

@@ -1,0 +1,155 @@
+import type { Socket } from 'node:net'
+import { constants } from 'node:os'
+import { createInterface } from 'node:readline'
+import { getSystemErrorName } from 'node:util'
+import { platform, signal, withDescendants } from '../../platform/processes.ts'
+import { encodeFrame } from '../../wire/frames.ts'
+import type { ToChild } from '../../wire/messages.ts'
+import { discard } from '../discard.ts'
+import type { Engine, Exit, TestProcess } from '../engine.ts'
+import { withinStartLimit } from '../start-limit.ts'
+import type { Switchboard } from '../switchboard.ts'
+import { STACK_SIGNAL } from './addon.ts'
+
+interface Fork {
+  marker: string
+  exit: Exit | undefined
+  exited: Promise<Exit>
+  settle(exit: Exit): void
+}
+
+interface Request {
+  marker: string
+  forked(pid: number, fork: Fork): void
+  failed(error: Error): void
+}
+
+const SIGNAL_NAMES = new Map(Object.entries(constants.signals).reverse().map(([name, number]) => [number, name]))
+
+/** A process that has stopped running JavaScript, and makes copies of itself as it was. fork.c is its other half. */
+export class ForkServer implements Engine {
+  readonly #switchboard: Switchboard
+  readonly #server: TestProcess
+  readonly #control: Socket
+  readonly #requests = new Map<string, Request>()
+  readonly #forks = new Map<number, Fork>()
+  #isGone = false
+
+  /** Takes `server` over. Rejects with what it wrote to stderr where it refuses. */
+  static async from(server: TestProcess, switchboard: Switchboard): Promise<ForkServer> {
+    const token = switchboard.newToken()
+    let said = ''
+    server.stderr.on('data', (chunk: Buffer) => {
+      said = (said + chunk.toString()).slice(-2000)
+    })
+    for (const stream of [server.channel, server.stdout, server.stderr]) stream.resume()
+    const died = Promise.all([server.exited, new Promise((resolve) => server.channel.once('close', resolve))]).then(() => {
+      throw new Error(said.trim().split('\n').at(-1) || 'the process to be forked died')
+    })
+    const connected = switchboard.expect(token, 'forkServer')
+    server.channel.write(encodeFrame({ type: 'serve', token } satisfies ToChild))
+    try {
+      return new ForkServer(switchboard, server, await withinStartLimit(Promise.race([connected, died])))
+    } catch (error) {
+      switchboard.forget(token)
+      await discard(server)
+      throw error
+    }
+  }
+
+  private constructor(switchboard: Switchboard, server: TestProcess, control: Socket) {
+    this.#switchboard = switchboard
+    this.#server = server
+    this.#control = control
+    createInterface({ input: control }).on('line', (line) => this.#hear(line)).on('error', () => {})
+    control.on('close', () => this.#onGone())
+  }
+
+  get isGone(): boolean {
+    return this.#isGone
+  }
+
+  async start(): Promise<TestProcess> {
+    if (this.#isGone) throw new Error('its fork server has died')
+    const [token, marker] = [this.#switchboard.newToken(), this.#switchboard.newMarker()]
+    const expect = (role: 'channel' | 'stdout' | 'stderr'): Promise<Socket> => this.#switchboard.expect(token, role)
+    const connected = Promise.all([expect('channel'), expect('stdout'), expect('stderr')])
+    const forked = new Promise<[number, Fork]>((resolve, failed) => {
+      this.#requests.set(token, { marker, forked: (pid, fork) => resolve([pid, fork]), failed })
+    })
+    this.#control.write(token)
+    try {
+      const [pid, fork] = await withinStartLimit(forked)
+      const kill = (name: NodeJS.Signals | number): void => (fork.exit ? undefined : signal(pid, name))
+      const died = fork.exited.then(({ code, signal }) => {
+        throw new Error(`the fork ended at once, with ${signal ?? `code ${code}`}`)
+      })
+      const [channel, stdout, stderr] = await withinStartLimit(Promise.race([connected, died]))
+      return {
+        ...{ pid, marker, channel, stdout, stderr, kill, isFork: true, exited: fork.exited },
+        hasExited: () => fork.exit !== undefined,
+        askForStack: () => kill(STACK_SIGNAL),
+        orphans: () => this.#orphansOf(marker),
+      }
+    } finally {
+      this.#requests.delete(token)
+      this.#switchboard.forget(token)
+    }
+  }
+
+  async close(): Promise<void> {
+    if (!this.#isGone) {
+      // Its children go first, while it is there to wait for them.
+      for (const pid of withDescendants(platform.children(this.#server.pid))) signal(pid, 'SIGKILL')
+      this.#control.end()
+    }
+    await withinStartLimit(this.#server.exited, 1000).catch(() => {})
+    await discard(this.#server)
+  }
+
+  #hear(line: string): void {
+    const [what, subject = '', detail] = line.split(' ')
+    const number = Number(detail)
+    const request = this.#requests.get(subject)
+    if (what === 'forked' && request) request.forked(number, this.#track(number, request.marker))
+    else if (what === 'failed') request?.failed(new Error(`fork failed with ${getSystemErrorName(-number)}`))
+    else if (what === 'exited') this.#forks.get(Number(subject))?.settle({ code: number, signal: null })
+    else if (what === 'signalled') {
+      this.#forks.get(Number(subject))?.settle({ code: null, signal: SIGNAL_NAMES.get(number) ?? `signal ${number}` })
+    }
+  }
+
+  #track(pid: number, marker: string): Fork {
+    const fork = { marker, exit: undefined } as Fork
+    fork.exited = new Promise((resolve) => {
+      fork.settle = (exit) => {
+        fork.exit = exit
+        this.#forks.delete(pid)
+        resolve(exit)
+      }
+    })
+    this.#forks.set(pid, fork)
+    return fork
+  }
+
+  /** The server adopts its forks' orphans. One whose environment was cleared counts for the fork that ends next. */
+  #orphansOf(marker: string): number[] {
+    if (this.#isGone) return platform.marked((each) => each === marker)
+    const adopted = platform.children(this.#server.pid).filter((pid) => !this.#forks.has(pid))
+    return adopted.filter((pid) => {
+      const found = platform.markerOf(pid)
+      // A fork keeps the environment with which its first ancestor started, and may not have been announced yet.
+      if (found === undefined) return this.#forks.size <= 1 && platform.describe(pid)?.command !== ''
+      return found === marker || !found.startsWith(this.#switchboard.runId)
+    })
+  }
+
+  #onGone(): void {
+    this.#isGone = true
+    for (const request of this.#requests.values()) request.failed(new Error('its fork server has died'))
+    for (const [pid, fork] of this.#forks) {
+      signal(pid, 'SIGKILL')
+      fork.settle({ code: null, signal: null })
+    }
+  }
+}

@@ -1,0 +1,213 @@
+// The part of the fork engine that JavaScript cannot do: fork(2) itself, with no JavaScript running around it.
+#define _GNU_SOURCE
+#define NAPI_VERSION 8
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <node_api.h>
+#include <poll.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define TOKEN_LENGTH 32
+#define STACK_SIGNAL 40 // A real-time signal, which Node offers no way to listen for.
+
+// The public head of libuv's uv_loop_t, which its ABI keeps stable.
+struct uv_loop_s {
+  void *data;
+  unsigned int active_handles;
+  void *handle_queue[2];
+  union {
+    void *unused;
+    unsigned int count;
+  } active_reqs;
+};
+extern int uv_loop_fork(struct uv_loop_s *loop);
+
+static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
+static int wake_pipe[2];
+
+static napi_env stack_env;
+static napi_ref stack_callback;
+static sem_t stack_wanted;
+static void *isolate;
+static void (*request_interrupt)(void *isolate, void (*callback)(void *, void *), void *data);
+
+// ---- Where is JavaScript stuck? A signal wakes a thread, which asks V8 to call back on top of the running code.
+
+static void report_stack(void *unused_isolate, void *unused_data) {
+  (void)unused_isolate, (void)unused_data;
+  napi_handle_scope scope;
+  napi_value callback, global;
+  napi_open_handle_scope(stack_env, &scope);
+  napi_get_reference_value(stack_env, stack_callback, &callback);
+  napi_get_global(stack_env, &global);
+  napi_call_function(stack_env, global, callback, 0, NULL, NULL);
+  napi_close_handle_scope(stack_env, scope);
+}
+
+static void on_stack_signal(int signal) {
+  (void)signal;
+  sem_post(&stack_wanted);
+}
+
+static void *await_stack_signal(void *unused) {
+  while (sem_wait(&stack_wanted) != 0) continue;
+  request_interrupt(isolate, report_stack, NULL);
+  return unused;
+}
+
+static void start_stack_thread(void) {
+  struct sigaction action = {.sa_handler = on_stack_signal, .sa_flags = SA_RESTART};
+  pthread_t thread;
+  sem_init(&stack_wanted, 0, 0);
+  sigaction(STACK_SIGNAL, &action, NULL);
+  if (isolate && request_interrupt) pthread_create(&thread, NULL, await_stack_signal, NULL);
+}
+
+static void prepare_stack_reports(napi_env env, napi_value callback) {
+  void *(*current_isolate)(void) = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate10GetCurrentEv");
+  request_interrupt = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate16RequestInterruptEPFvPS0_PvES2_");
+  isolate = current_isolate ? current_isolate() : NULL;
+  stack_env = env;
+  napi_create_reference(env, callback, 1, &stack_callback);
+}
+
+// ---- Forking
+
+// V8 marks its heap MADV_DONTFORK, so a child would not get it.
+static void let_memory_fork(void) {
+  FILE *maps = fopen("/proc/self/maps", "re");
+  unsigned long start, end;
+  if (!maps) return;
+  while (fscanf(maps, "%lx-%lx%*[^\n]", &start, &end) == 2) madvise((void *)start, end - start, MADV_DOFORK);
+  fclose(maps);
+}
+
+static int greet_main(const char *token, char role) {
+  char greeting[TOKEN_LENGTH + 1];
+  int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  memcpy(greeting, token, TOKEN_LENGTH);
+  greeting[TOKEN_LENGTH] = role;
+  if (fd < 0 || TEMP_FAILURE_RETRY(connect(fd, (struct sockaddr *)&main_address, sizeof main_address)) != 0) _exit(71);
+  if (write(fd, greeting, sizeof greeting) != sizeof greeting) _exit(71);
+  return fd;
+}
+
+// The descriptor keeps its number, so the stream that JavaScript has on it goes on working.
+static void reconnect(int target, const char *token, char role) {
+  int fd = greet_main(token, role);
+  fcntl(fd, F_SETFL, fcntl(target, F_GETFL));
+  dup3(fd, target, fcntl(target, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0);
+  close(fd);
+}
+
+static void on_child_exit(int signal) {
+  int saved = errno;
+  if (write(wake_pipe[1], &signal, 1) < 0) errno = saved;
+}
+
+static void report_exits(int control) {
+  char drained[64];
+  int status;
+  while (read(wake_pipe[0], drained, sizeof drained) > 0) continue;
+  for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
+    if (WIFSIGNALED(status)) dprintf(control, "signalled %d %d\n", pid, WTERMSIG(status));
+    else dprintf(control, "exited %d %d\n", pid, WEXITSTATUS(status));
+  }
+}
+
+// Forks once for each token that arrives. Returns only in a child, with that child's token.
+static void fork_on_request(int control, char *token) {
+  struct pollfd watched[] = {{control, POLLIN, 0}, {wake_pipe[0], POLLIN, 0}};
+  for (;;) {
+    if (poll(watched, 2, -1) < 0) continue;
+    if (watched[1].revents) report_exits(control);
+    if (!watched[0].revents) continue;
+    if (TEMP_FAILURE_RETRY(recv(control, token, TOKEN_LENGTH, MSG_WAITALL)) != TOKEN_LENGTH) break;
+    pid_t pid = fork();
+    if (pid == 0) return;
+    if (pid < 0) dprintf(control, "failed %.*s %d\n", TOKEN_LENGTH, token, errno);
+    else dprintf(control, "forked %.*s %d\n", TOKEN_LENGTH, token, pid);
+  }
+  // The main process is gone. Stay until the children are: the janitor finds them through this process.
+  while (wait(NULL) > 0 || errno == EINTR) continue;
+  _exit(0);
+}
+
+// serve(address, token, channelFd, onStuck): makes this process a fork server. Returns in each child.
+static napi_value serve(napi_env env, napi_callback_info info) {
+  napi_value args[4];
+  size_t count = 4;
+  char token[TOKEN_LENGTH + 1], path[sizeof main_address.sun_path + 1] = {0};
+  int channel;
+  struct uv_loop_s *loop;
+  struct sigaction on_child = {.sa_handler = on_child_exit, .sa_flags = SA_RESTART | SA_NOCLDSTOP}, previous;
+
+  napi_get_cb_info(env, info, &count, args, NULL, NULL);
+  napi_get_value_string_latin1(env, args[0], path, sizeof path, NULL);
+  napi_get_value_string_latin1(env, args[1], token, sizeof token, NULL);
+  napi_get_value_int32(env, args[2], &channel);
+  napi_get_uv_event_loop(env, &loop);
+  memcpy(main_address.sun_path, path, sizeof main_address.sun_path);
+  prepare_stack_reports(env, args[3]);
+
+  // Orphans of a test, detached ones too, become children of this process, where the main process looks for them.
+  prctl(PR_SET_CHILD_SUBREAPER, 1);
+  if (pipe2(wake_pipe, O_CLOEXEC | O_NONBLOCK) != 0) _exit(71);
+  sigaction(SIGCHLD, &on_child, &previous);
+  int control = greet_main(token, 's');
+  let_memory_fork();
+  fork_on_request(control, token);
+
+  sigaction(SIGCHLD, &previous, NULL);
+  close(control), close(wake_pipe[0]), close(wake_pipe[1]);
+  reconnect(STDOUT_FILENO, token, 'o');
+  reconnect(STDERR_FILENO, token, 'e');
+  reconnect(channel, token, 'c');
+  if (uv_loop_fork(loop) != 0) _exit(71);
+  start_stack_thread();
+  return NULL;
+}
+
+// pendingRequests(): how much work libuv has in hand, on its thread pool or elsewhere.
+static napi_value pending_requests(napi_env env, napi_callback_info info) {
+  (void)info;
+  struct uv_loop_s *loop;
+  napi_value count;
+  napi_get_uv_event_loop(env, &loop);
+  napi_create_uint32(env, loop->active_reqs.count, &count);
+  return count;
+}
+
+// exit(code): a normal exit would wait for threads that the fork left behind.
+static napi_value exit_now(napi_env env, napi_callback_info info) {
+  napi_value arg;
+  size_t count = 1;
+  int code = 0;
+  napi_get_cb_info(env, info, &count, &arg, NULL, NULL);
+  napi_get_value_int32(env, arg, &code);
+  fflush(NULL);
+  _exit(code);
+}
+
+NAPI_MODULE_INIT() {
+  napi_property_descriptor functions[] = {
+      {.utf8name = "serve", .method = serve},
+      {.utf8name = "pendingRequests", .method = pending_requests},
+      {.utf8name = "exit", .method = exit_now},
+  };
+  napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  return exports;
+}

@@ -1,0 +1,32 @@
+// Finding and ending processes. Only those that carry a run's marker, or descend from one that does, are signalled.
+import { linux } from './linux.ts'
+import { macos } from './macos.ts'
+import type { Platform } from './platform.ts'
+import { windows } from './windows.ts'
+
+export const platform: Platform = process.platform === 'linux' ? linux : process.platform === 'win32' ? windows : macos
+
+/** A process may start another between being listed and being killed. */
+const MOST_SWEEPS = 50
+
+export function withDescendants(pids: Iterable<number>): number[] {
+  const found = new Set(pids)
+  for (const pid of found) for (const child of platform.children(pid)) found.add(child)
+  return [...found]
+}
+
+export function signal(pid: number, name: NodeJS.Signals | number): void {
+  try {
+    process.kill(pid, name)
+  } catch {
+    // It has ended by itself.
+  }
+}
+
+export function endRun(runId: string): void {
+  for (let sweep = 0; sweep < MOST_SWEEPS; sweep++) {
+    const pids = withDescendants(platform.marked((marker) => marker.startsWith(`${runId}.`)))
+    if (pids.length === 0) return
+    for (const pid of pids) signal(pid, 'SIGKILL')
+  }
+}

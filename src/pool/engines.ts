@@ -1,0 +1,61 @@
+import { Ahead } from '../engines/ahead.ts'
+import type { Engine, TestProcess } from '../engines/engine.ts'
+import { ForkEngine } from '../engines/fork/fork-engine.ts'
+import { ForkServer } from '../engines/fork/fork-server.ts'
+import { SPAWN_FLAGS } from '../engines/spawn/flags.ts'
+import { SpawnEngine } from '../engines/spawn/spawn-engine.ts'
+import { Switchboard } from '../engines/switchboard.ts'
+import { hireJanitor } from '../platform/janitor.ts'
+import type { Project } from '../vitest/main/project.ts'
+
+/** These take longer to import than Vitest does, so each gets a fork engine that has imported it. */
+const HEAVY_ENVIRONMENTS = ['jsdom', 'happy-dom']
+
+export type Forker = { engine: Engine } | { refusal: string }
+
+/** The engines of a run, which its files and projects share wherever their processes start alike. */
+export class Engines {
+  readonly #switchboard = new Switchboard()
+  readonly #endAllProcesses = hireJanitor(this.#switchboard.runId)
+  readonly #spawners = new Map<string, Engine>()
+  readonly #forkers = new Map<string, Promise<Forker>>()
+  readonly #started: Engine[] = []
+
+  spawner(project: Project): Engine {
+    const { env, execArgv, vitestPath } = project.launch
+    const key = JSON.stringify(project.launch)
+    let engine = this.#spawners.get(key)
+    if (!engine) {
+      engine = new SpawnEngine(this.#switchboard, { env, execArgv: [...execArgv, ...SPAWN_FLAGS], boot: { vitestPath } })
+      // A spare would take the debugger's port, or write a profile of nothing.
+      if (!project.debuggingFlag) engine = new Ahead(engine)
+      this.#spawners.set(key, engine)
+      this.#started.push(engine)
+    }
+    return engine
+  }
+
+  forker(project: Project, environment: string): Promise<Forker> {
+    const { env, execArgv, vitestPath } = project.launch
+    const forkAfter = HEAVY_ENVIRONMENTS.includes(environment) ? environment : ''
+    const key = JSON.stringify([project.launch, forkAfter])
+    let forker = this.#forkers.get(key)
+    if (!forker) {
+      const engine = new ForkEngine(this.#switchboard, { env, execArgv, boot: { vitestPath, forkAfter } })
+      this.#started.push(engine)
+      forker = engine.selfTest().then((refusal) => (refusal === undefined ? { engine } : { refusal }))
+      this.#forkers.set(key, forker)
+    }
+    return forker
+  }
+
+  serverFrom(loaded: TestProcess): Promise<ForkServer> {
+    return ForkServer.from(loaded, this.#switchboard)
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#started.map((engine) => engine.close()))
+    this.#endAllProcesses()
+    this.#switchboard.close()
+  }
+}

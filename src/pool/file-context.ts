@@ -1,0 +1,31 @@
+import type { Options } from '../options/options.ts'
+import type { Gateway } from '../vitest/main/gateway.ts'
+import type { Intake } from '../vitest/main/intake.ts'
+import type { Project } from '../vitest/main/project.ts'
+import type { Relay } from '../vitest/main/relay.ts'
+import type { FileRequest } from '../vitest/main/requests.ts'
+import type { Engines } from './engines.ts'
+import type { Slots } from './slots.ts'
+import type { Failure } from './supervision/endings.ts'
+import type { Visit } from './visit.ts'
+
+/** What everything that works on one file shares. */
+export interface FileContext {
+  /** With the path of the `superjson` module made absolute. */
+  readonly options: Options
+  readonly project: Project
+  readonly request: FileRequest
+  readonly engines: Engines
+  readonly slots: Slots
+  readonly gateway: Gateway
+  readonly relay: Relay
+  readonly intake: Intake
+  /** The processes that are working on the file now. */
+  readonly visits: Set<Visit>
+  readonly cancelled: AbortSignal
+  readonly mayFork: boolean
+  /** Throws where the user insists on forking. */
+  onForkRefused(reason: string): void
+  /** For an unhandled error that each of the file's processes may raise alike. */
+  reportOnce(failure: Failure, kind: string): void
+}

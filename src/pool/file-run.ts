@@ -1,0 +1,73 @@
+import { readFile } from 'node:fs/promises'
+import { readAnnotation } from '../options/annotation.ts'
+import { type File, snapshotNameOf, type Task, tasksIn } from '../vitest/tasks.ts'
+import { Executor, type FileState } from './executor.ts'
+import type { FileContext } from './file-context.ts'
+import { Lane } from './lane.ts'
+import { findBadWish, planUnits } from './plan.ts'
+import { Report } from './report.ts'
+import { Scheduler } from './scheduler.ts'
+import { SnapshotLedger } from './snapshot-ledger.ts'
+import { Strategy } from './strategy.ts'
+import { type Failure, failure } from './supervision/endings.ts'
+
+/** Runs one test file, or only collects it: loads it, plans its units, and sees them through. */
+export async function runFile(context: FileContext): Promise<void> {
+  const { project, gateway, request, options } = context
+  const queued = project.queuedFile(request.specification.filepath)
+  gateway.announce('onQueued', queued)
+  // A virtual module has no file to read, and so no annotation.
+  const source = await readFile(queued.filepath, 'utf8').catch(() => '')
+  const annotation = readAnnotation(source, queued.filepath)
+  if ('error' in annotation) return reportUnloaded(context, queued, [failure('Error', annotation.error)])
+
+  const per = project.isBenchmarking ? 'file' : (annotation.per ?? options.per)
+  const strategy = new Strategy(context)
+  const lane = new Lane(context, strategy, request.start.poolId)
+  try {
+    const loaded = await lane.loadFirst(per === 'file')
+    if ('failures' in loaded) return reportUnloaded(context, queued, loaded.failures)
+    const { file } = loaded
+    const badWish = findBadWish(file)
+    if (badWish) return reportUnloaded(context, queued, [failure('Error', badWish)])
+    gateway.announce('onCollected', [file])
+    if (request.run.type === 'collect') return
+
+    const plan = planUnits(file, per, project.seed)
+    const report = new Report(gateway, file, plan.leaves.keys())
+    const state = { context, file, plan, report, strategy, ledger: new SnapshotLedger() }
+    await new Scheduler(state, new Executor(state), lane, source.includes('Snapshot')).run()
+    if (report.isMerged(file)) await saveSnapshots(state, lane)
+    report.closeFile()
+  } finally {
+    await lane.close()
+    context.relay.finish()
+  }
+}
+
+function reportUnloaded({ gateway, request, cancelled }: FileContext, queued: File, errors: Failure[]): void {
+  const result = cancelled.aborted ? { state: 'skip' as const } : { state: 'fail' as const, errors }
+  const file: File = { ...queued, mode: cancelled.aborted ? 'skip' : 'run', result }
+  file.file = file
+  gateway.announce('onCollected', [file])
+  if (request.run.type === 'run') gateway.update(file, 'suite-failed-early', result, file.meta)
+}
+
+/** One more process, which does not load the file, lets Vitest write the snapshots as it does after a whole file. */
+async function saveSnapshots({ context, file, report, ledger }: FileState, lane: Lane): Promise<void> {
+  if (context.relay.hasSavedSnapshots || ledger.changes.length === 0) return
+  if (!ledger.mustSave) {
+    const summary = { filepath: file.filepath, fileDeleted: false, unchecked: 0, uncheckedKeys: [], ...ledger.totals }
+    return context.gateway.announce('snapshotSaved', summary)
+  }
+  const loaded = await lane.load('snapshots', false)
+  if ('failures' in loaded) return report.fail(file, loaded.failures)
+  const didNotRun = (task: Task): boolean => task.type === 'test' && !['pass', 'fail'].includes(report.stateOf(task) ?? '') && task.mode !== 'todo'
+  const skipped = [...tasksIn(file)].filter(didNotRun).map(snapshotNameOf)
+  const saveSnapshots = { changes: ledger.changes, skipped, keepAll: ledger.isIncomplete }
+  const outcome = await loaded.visit.run(
+    { snapshotCounts: [], saveSnapshots },
+    { isRepeat: () => false, onEvent: (_task, _event, { result }) => report.fail(file, result?.errors ?? []) },
+  )
+  if (outcome.failure) report.fail(file, [outcome.failure])
+}

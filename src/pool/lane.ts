@@ -1,0 +1,124 @@
+import { Ahead } from '../engines/ahead.ts'
+import type { Engine } from '../engines/engine.ts'
+import type { ForkServer } from '../engines/fork/fork-server.ts'
+import type { File } from '../vitest/tasks.ts'
+import type { LoadOrder } from '../wire/messages.ts'
+import type { FileContext } from './file-context.ts'
+import { compareTrees } from './same-tree.ts'
+import type { Strategy } from './strategy.ts'
+import { type Failure, failure } from './supervision/endings.ts'
+import { Visit } from './visit.ts'
+
+export type Loaded = { visit: Visit; file: File } | { failures: Failure[] }
+export type Ready = { visit: Visit } | { failures: Failure[] }
+
+export interface Need {
+  /** The unit is a whole file's shared process, which runs as on stock Vitest. */
+  wantsSpawn: boolean
+  /** No other process is planned, so there is no use in a fork server. */
+  isOnly: boolean
+}
+
+/** Supplies processes that have the file loaded, all under one `VITEST_POOL_ID`, which top-level code may have read. */
+export class Lane {
+  readonly poolId: number
+  readonly #context: FileContext
+  readonly #strategy: Strategy
+  #file: File | undefined
+  #idle: Visit | undefined
+  #forks: { server: ForkServer; engine: Engine } | undefined
+  #preparing: Promise<unknown> = Promise.resolve()
+
+  /** `file` is the tree that the first load gave, which every later one must give again. */
+  constructor(context: FileContext, strategy: Strategy, poolId: number, file?: File) {
+    this.#context = context
+    this.#strategy = strategy
+    this.poolId = poolId
+    this.#file = file
+  }
+
+  /** The process that tells the main process the file's tests is kept, to run or to fork the first unit. */
+  async loadFirst(wantsSpawn: boolean): Promise<Loaded> {
+    const loaded = await this.load('first', wantsSpawn)
+    if ('visit' in loaded) [this.#idle, this.#file] = [loaded.visit, loaded.file]
+    return loaded
+  }
+
+  async take(need: Need): Promise<Ready> {
+    if (need.wantsSpawn || !this.#strategy.forksLoadedFile) return this.#loadedProcess(need.wantsSpawn)
+    // Concurrent units must not each make a fork server.
+    const prepared = this.#preparing.then(() => this.#prepareForks(need))
+    this.#preparing = prepared
+    const ready = await prepared
+    if (ready) return ready
+    try {
+      return { visit: new Visit(await (this.#forks?.engine as Engine).start(), this.#context) }
+    } catch (error) {
+      return { failures: [startFailure(error)] }
+    }
+  }
+
+  async load(purpose: LoadOrder['purpose'], wantsSpawn: boolean, logsToSkip = 0): Promise<Loaded> {
+    const engine = await this.#strategy.engine(wantsSpawn)
+    let visit: Visit
+    try {
+      visit = new Visit(await engine.start(), this.#context, purpose === 'again')
+    } catch (error) {
+      return { failures: [startFailure(error)] }
+    }
+    const load = await visit.load(this.poolId, purpose, logsToSkip)
+    if ('file' in load) {
+      if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
+      return { visit, file: load.file }
+    }
+    const { needsSpawn, failure: cause } = load.outcome
+    if (needsSpawn === undefined) return { failures: [cause ?? failure('Error', 'The process ended without loading the file.')] }
+    this.#strategy.stepDown({ reason: `${needsSpawn} as it loads`, needsSpawn: true })
+    this.#strategy.explain()
+    return this.load(purpose, true, visit.logCount)
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#takeIdle()?.dismiss(), this.#forks?.engine.close()])
+  }
+
+  /** Resolves to nothing once there is a fork server. Otherwise the process that it loaded goes to the unit. */
+  async #prepareForks({ isOnly }: Need): Promise<Ready | undefined> {
+    if (this.#forks?.server.isGone) await this.#forks.engine.close()
+    else if (this.#forks) return undefined
+    this.#forks = undefined
+    const ready = await this.#loadedProcess(false)
+    if ('failures' in ready || isOnly || !ready.visit.child.isFork || !this.#strategy.forksLoadedFile) return ready
+    try {
+      const server = await this.#context.engines.serverFrom(ready.visit.child)
+      ready.visit.release()
+      this.#forks = { server, engine: new Ahead(server) }
+      return undefined
+    } catch (error) {
+      return { failures: [startFailure(error)] }
+    }
+  }
+
+  async #loadedProcess(wantsSpawn: boolean): Promise<Ready> {
+    const idle = this.#takeIdle()
+    if (idle && !(idle.child.isFork && (wantsSpawn || this.#strategy.mustSpawn))) return { visit: idle }
+    await idle?.dismiss()
+    this.#strategy.explain()
+    const loaded = await this.load('again', wantsSpawn)
+    if ('failures' in loaded) return loaded
+    const failures = compareTrees(this.#file as File, loaded.file)
+    if (failures.length === 0) return loaded
+    await loaded.visit.dismiss()
+    return { failures }
+  }
+
+  #takeIdle(): Visit | undefined {
+    const idle = this.#idle
+    this.#idle = undefined
+    return idle
+  }
+}
+
+function startFailure(error: unknown): Failure {
+  return failure('ProcessStartError', `Could not start a test process: ${(error as Error).message}`)
+}

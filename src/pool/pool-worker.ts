@@ -1,0 +1,158 @@
+import { EventEmitter } from 'node:events'
+import type { PoolOptions, PoolWorker, WorkerRequest } from 'vitest/node'
+import { whyForkIsMissing } from '../engines/fork/fork-engine.ts'
+import type { Options } from '../options/options.ts'
+import type { Registry } from '../sanitize/registered.ts'
+import { Gateway } from '../vitest/main/gateway.ts'
+import { Intake } from '../vitest/main/intake.ts'
+import { Project } from '../vitest/main/project.ts'
+import { Relay } from '../vitest/main/relay.ts'
+import type { FileRequest, RunRequest, StartRequest } from '../vitest/main/requests.ts'
+import { checkVersion } from '../vitest/main/version.ts'
+import type { FileContext } from './file-context.ts'
+import { runFile } from './file-run.ts'
+import { loadRegistry } from './registry.ts'
+import { Run } from './run.ts'
+import { likenessOf } from './supervision/endings.ts'
+import type { Visit } from './visit.ts'
+
+export const POOL_NAME = 'vitest-isolate'
+
+/** What Vitest takes for one worker. It lives in the main process, and has a file's real processes behind it. */
+export class IsolateWorker implements PoolWorker {
+  readonly name = POOL_NAME
+  readonly cacheFs = true
+  readonly #project: Project
+  readonly #run: Run
+  readonly #events = new EventEmitter()
+  readonly #gateway = new Gateway((message) => this.#events.emit('message', message))
+  readonly #visits = new Set<Visit>()
+  readonly #cancellation = new AbortController()
+  #options: Options
+  #registry: Registry | undefined
+  #start: StartRequest | undefined
+
+  constructor(poolOptions: PoolOptions, options: Options) {
+    checkVersion(poolOptions.project.vitest.version)
+    this.#project = new Project(poolOptions)
+    this.#run = Run.of(this.#project)
+    this.#options = options
+  }
+
+  on(event: string, listener: (argument: unknown) => void): void {
+    this.#events.on(event, listener)
+  }
+
+  off(event: string, listener: (argument: unknown) => void): void {
+    this.#events.off(event, listener)
+  }
+
+  deserialize(message: unknown): unknown {
+    return message
+  }
+
+  /** Not even under `isolate: false`. */
+  canReuse(): boolean {
+    return false
+  }
+
+  async start(): Promise<void> {}
+
+  /** Vitest only calls this before a file's end where the user insists, as with a second Ctrl-C. */
+  async stop(): Promise<void> {
+    this.#cancellation.abort()
+    this.#gateway.close()
+    for (const visit of this.#visits) visit.kill()
+  }
+
+  send(message: WorkerRequest): void {
+    if (!message.__vitest_worker_request__) this.#onRpc(message as never)
+    else if (message.type === 'start') {
+      this.#start = message
+      this.#respond('started')
+    } else if (message.type === 'stop') this.#respond('stopped')
+    else if (message.type === 'run' || message.type === 'collect') {
+      void this.#runFiles(message).then(
+        () => this.#respond('testfileFinished'),
+        (error: Error) => this.#stopTheRun(error),
+      )
+    }
+  }
+
+  #onRpc(message: { t: 'q' | 's'; i: string; m?: string }): void {
+    if (message.t === 's') this.#gateway.receive(message)
+    else if (message.m === 'onCancel') {
+      this.#cancellation.abort()
+      for (const visit of this.#visits) visit.cancel(message)
+    }
+  }
+
+  #respond(type: string, error?: Error): void {
+    queueMicrotask(() => this.#events.emit('message', { __vitest_worker_response__: true, type, error }))
+  }
+
+  /** A wrong setting, or a fault of the pool's own: the next file would fare no better. */
+  #stopTheRun(error: Error): void {
+    this.#respond('testfileFinished', this.#run.isFirstToSay(error.message) ? error : undefined)
+    this.#project.cancelRun()
+  }
+
+  async #runFiles(run: RunRequest): Promise<void> {
+    const start = this.#start as StartRequest
+    const shared = this.#run.join()
+    const giveUpSlot = await shared.slots.claim(start.poolId)
+    try {
+      if (this.#options.superjson) {
+        const { path, registry } = await loadRegistry(this.#options.superjson, this.#project)
+        this.#options = { ...this.#options, superjson: path }
+        this.#registry = registry
+      }
+      for (const specification of run.context.files) await runFile({ ...shared, ...this.#contextFor({ start, run, specification }) })
+    } finally {
+      await this.#gateway.drained()
+      giveUpSlot()
+      this.#run.leave()
+    }
+  }
+
+  #contextFor(request: FileRequest): Omit<FileContext, 'engines' | 'slots'> {
+    const [options, project, gateway] = [this.#options, this.#project, this.#gateway]
+    const reported = new Set<string>()
+    return {
+      ...{ options, project, gateway, request },
+      relay: new Relay(gateway, project),
+      intake: new Intake(options.sanitize, this.#registry),
+      visits: this.#visits,
+      cancelled: this.#cancellation.signal,
+      mayFork: this.#mayFork(),
+      onForkRefused: (reason) => this.#onForkRefused(reason),
+      reportOnce: (failure, kind) => {
+        if (!reported.has(likenessOf(failure))) gateway.announce('onUnhandledError', failure, kind)
+        reported.add(likenessOf(failure))
+      },
+    }
+  }
+
+  #mayFork(): boolean {
+    if (this.#options.engine === 'spawn' || whyForkIsMissing()) return false
+    const flag = this.#project.debuggingFlag
+    if (flag) this.#noticeOnce(`Tests get new Node processes, because of ${flag}.`)
+    return flag === undefined
+  }
+
+  #onForkRefused(reason: string): void {
+    const isTheProjects = reason.startsWith('a preloaded module')
+    if (this.#options.engine === 'fork' && !isTheProjects) throw new ForkUnavailableError(reason)
+    this.#noticeOnce(`Tests get new Node processes, because ${reason}.`)
+  }
+
+  #noticeOnce(text: string): void {
+    if (this.#run.isFirstToSay(text)) this.#project.notice(text)
+  }
+}
+
+export class ForkUnavailableError extends Error {
+  constructor(reason: string) {
+    super(`vitest-isolate: the engine is 'fork', which is not available: ${reason}. Use 'auto' or 'spawn'.`)
+  }
+}

@@ -1,0 +1,91 @@
+import type { Update } from '../vitest/main/intake.ts'
+import { ancestorsOf, type Suite, type Task } from '../vitest/tasks.ts'
+import type { Report } from './report.ts'
+import type { Listener } from './visit.ts'
+
+/** Where the events of the unit's own tests go: straight to the report, or into a test's attempts. */
+export type LeafHandler = (task: Task, event: string, update: Update) => void
+
+/** Follows one process through the file's tree, so that its death can be laid at the right door. */
+export class Progress implements Listener {
+  /** The tests that have started and not ended, each with the last that was heard of it. */
+  readonly running = new Map<Task, Update>()
+  readonly #report: Report
+  readonly #tasks: Map<string, Task>
+  readonly #onLeaf: LeafHandler
+  readonly #onSuiteEnd: (suite: Suite) => void
+  readonly #repeats: Set<string>
+  readonly #open: Suite[] = []
+  /** Suites that no process had entered before this one. */
+  readonly #firstEntered = new Set<Suite>()
+  /** Suites in which this process got past the set-up. */
+  readonly #reached = new Set<Suite>()
+  readonly #skipped = new Set<Suite>()
+  readonly #failedSetUp: Suite[] = []
+
+  constructor(report: Report, tasks: Map<string, Task>, leaves: Task[], onLeaf: LeafHandler, onSuiteEnd: (suite: Suite) => void) {
+    this.#report = report
+    this.#tasks = tasks
+    this.#onLeaf = onLeaf
+    this.#onSuiteEnd = onSuiteEnd
+    this.#repeats = new Set(leaves.filter((leaf) => report.isFinished(leaf)).map(({ id }) => id))
+  }
+
+  /** The suite whose hooks were running, or had run last. */
+  get innermostSuite(): Suite | undefined {
+    return this.#open.at(-1)
+  }
+
+  isRepeat(taskId: string): boolean {
+    return this.#repeats.has(taskId)
+  }
+
+  onEvent(taskId: string, event: string, update: Update): void {
+    const task = this.#tasks.get(taskId)
+    if (!task) throw new Error('no such task')
+    if (event === 'test-cancel') return
+    if (event.endsWith('-prepare')) for (const suite of ancestorsOf(task)) this.#reached.add(suite)
+    if (this.#report.isMerged(task)) this.#onSuiteEvent(task, event, update)
+    else {
+      if (/-(finished|failed-early)$/.test(event)) this.running.delete(task)
+      else if (task.type === 'test') this.running.set(task, update)
+      this.#onLeaf(task, event, update)
+    }
+  }
+
+  hasReached(suite: Suite): boolean {
+    return this.#reached.has(suite)
+  }
+
+  /** Whether the runner passed over a suite around this leaf. */
+  hasSkipped(leaf: Task): boolean {
+    return ancestorsOf(leaf).some((suite) => this.#skipped.has(suite))
+  }
+
+  noteFailure(suite: Suite): void {
+    if (this.#firstEntered.has(suite) && !this.#reached.has(suite)) this.#failedSetUp.push(suite)
+  }
+
+  /** Suites whose set-up failed the first time that it ran. Stock Vitest would skip all their tests. */
+  get failedSetUps(): readonly Suite[] {
+    return this.#failedSetUp
+  }
+
+  #onSuiteEvent(suite: Suite, event: string, update: Update): void {
+    const isSkip = update.result?.state === 'skip' || update.result?.state === 'todo'
+    if (isSkip) this.#skipped.add(suite)
+    if (event === 'suite-prepare' && !isSkip) {
+      this.#open.push(suite)
+      if (this.#report.open(suite)) this.#firstEntered.add(suite)
+    } else if (event === 'suite-finished') {
+      if (this.#open.includes(suite)) this.#open.splice(this.#open.indexOf(suite), 1)
+      this.#report.absorb(suite, update)
+      if (update.result?.errors?.length) this.noteFailure(suite)
+      this.#onSuiteEnd(suite)
+    } else if (event.includes('-hook-')) {
+      this.#report.hook(suite, event)
+      // The error of a `beforeAll` is known by now, and `afterAll` may yet crash.
+      this.#report.absorb(suite, update)
+    }
+  }
+}

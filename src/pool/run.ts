@@ -1,0 +1,50 @@
+import type { Project } from '../vitest/main/project.ts'
+import { Engines } from './engines.ts'
+import { Slots } from './slots.ts'
+
+/** Longer than the gap between two files, and short enough that watch mode keeps no process while it waits. */
+const IDLE_MS = 500
+
+const runs = new WeakMap<object, Run>()
+
+/** What the files of one Vitest instance share, in all its projects. It holds processes only while files run. */
+export class Run {
+  readonly #said = new Set<string>()
+  #shared: { engines: Engines; slots: Slots } | undefined
+  #users = 0
+  #idleTimer: NodeJS.Timeout | undefined
+
+  static of(project: Project): Run {
+    const known = runs.get(project.vitest)
+    if (known) return known
+    const run = new Run()
+    runs.set(project.vitest, run)
+    project.vitest.onClose(() => run.#close())
+    return run
+  }
+
+  /** Each call needs one call of `leave`. */
+  join(): { engines: Engines; slots: Slots } {
+    this.#users++
+    clearTimeout(this.#idleTimer)
+    this.#shared ??= { engines: new Engines(), slots: new Slots() }
+    return this.#shared
+  }
+
+  leave(): void {
+    if (--this.#users === 0) this.#idleTimer = setTimeout(() => void this.#close(), IDLE_MS).unref()
+  }
+
+  /** For what every file would otherwise say. */
+  isFirstToSay(message: string): boolean {
+    return !this.#said.has(message) && Boolean(this.#said.add(message))
+  }
+
+  async #close(): Promise<void> {
+    const shared = this.#shared
+    this.#shared = undefined
+    this.#said.clear()
+    clearTimeout(this.#idleTimer)
+    await shared?.engines.close()
+  }
+}

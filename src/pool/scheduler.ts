@@ -1,0 +1,119 @@
+import { groupsOf } from '../vitest/main/order.ts'
+import { snapshotNameOf, type Task } from '../vitest/tasks.ts'
+import type { Executor, FileState } from './executor.ts'
+import { Lane } from './lane.ts'
+import type { Unit } from './plan.ts'
+
+/** Decides when each unit of a file starts, and in which lane. It runs nothing itself. */
+export class Scheduler {
+  readonly #state: FileState
+  readonly #executor: Executor
+  readonly #ownLane: Lane
+  readonly #takesSnapshots: boolean
+  readonly #borrowedLanes = new Map<number, Lane>()
+  readonly #started = new Map<Unit, Promise<void>>()
+  readonly #lastByName = new Map<string, Promise<void>>()
+  readonly #sideBySide: Promise<void>[] = []
+  readonly #concurrency: Limiter
+  #isOwnLaneBusy = false
+
+  constructor(state: FileState, executor: Executor, ownLane: Lane, takesSnapshots: boolean) {
+    this.#state = state
+    this.#executor = executor
+    this.#ownLane = ownLane
+    this.#takesSnapshots = takesSnapshots
+    this.#concurrency = new Limiter(state.context.project.config.maxConcurrency)
+  }
+
+  async run(): Promise<void> {
+    try {
+      await this.#visit(this.#state.file, this.#state.context.options.parallel ? undefined : this.#ownLane)
+      await Promise.all(this.#sideBySide)
+    } finally {
+      await Promise.all([...this.#borrowedLanes.values()].map((lane) => lane.close()))
+    }
+  }
+
+  /** Without a lane, what it meets starts as soon as one is free, and is not waited for. */
+  async #visit(task: Task, lane: Lane | undefined): Promise<void> {
+    const { plan, report, context } = this.#state
+    if (task.type === 'test' || plan.leaves.has(task)) {
+      const unit = plan.leaves.get(task)
+      if (!unit) report.skip(task)
+      else if (lane) await this.#start(unit, lane)
+      else if (!this.#started.has(unit)) await this.#inFreeLane((free) => this.#start(unit, free))
+      return
+    }
+    for (const { concurrent, tasks } of groupsOf(task, context.project.seed)) {
+      const together = async (shared: Lane): Promise<void> => {
+        const limiter = new Limiter(context.project.config.maxConcurrency)
+        await Promise.all(tasks.map((child) => limiter.run(() => this.#visit(child, shared))))
+      }
+      if (concurrent) await (lane ? together(lane) : this.#inFreeLane(together))
+      else for (const child of tasks) await this.#visit(child, lane)
+    }
+  }
+
+  #start(unit: Unit, lane: Lane): Promise<void> {
+    const known = this.#started.get(unit)
+    if (known) return known
+    // Tests with one name number their snapshots in the order in which they run.
+    const names = this.#takesSnapshots ? unit.leaves.map(snapshotNameOf) : []
+    const namesakes = Promise.all(names.map((name) => this.#lastByName.get(name)))
+    const run = (): Promise<void> => this.#executor.run(unit, lane)
+    const running = namesakes.then(() => (lane === this.#ownLane ? this.#concurrency.run(run) : run()))
+    this.#started.set(unit, running)
+    for (const name of names) this.#lastByName.set(name, running)
+    return running
+  }
+
+  /** Resolves once `work` has started. */
+  async #inFreeLane(work: (lane: Lane) => Promise<void>): Promise<void> {
+    const { slots } = this.#state.context
+    let lane = this.#freeLane()
+    for (; !lane; lane = this.#freeLane()) await slots.changed()
+    const { poolId } = lane
+    const running = work(lane).finally(() => {
+      if (poolId !== this.#ownLane.poolId) return slots.giveBack(poolId)
+      this.#isOwnLaneBusy = false
+      return slots.notify()
+    })
+    // Its error, if any, is thrown when all are awaited.
+    running.catch(() => {})
+    this.#sideBySide.push(running)
+  }
+
+  #freeLane(): Lane | undefined {
+    const { context, strategy, file } = this.#state
+    if (!this.#isOwnLaneBusy) {
+      this.#isOwnLaneBusy = true
+      return this.#ownLane
+    }
+    const poolId = context.slots.borrow(context.project.maxWorkers)
+    if (poolId === undefined) return undefined
+    if (!this.#borrowedLanes.has(poolId)) this.#borrowedLanes.set(poolId, new Lane(context, strategy, poolId, file))
+    return this.#borrowedLanes.get(poolId)
+  }
+}
+
+/** Runs at most so many actions at once, in the order in which they were given. */
+class Limiter {
+  readonly #waiting: (() => void)[] = []
+  #free: number
+
+  constructor(limit: number) {
+    this.#free = limit > 0 ? limit : Number.POSITIVE_INFINITY
+  }
+
+  async run(action: () => Promise<void>): Promise<void> {
+    if (this.#free > 0) this.#free--
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve))
+    try {
+      await action()
+    } finally {
+      const next = this.#waiting.shift()
+      if (next) next()
+      else this.#free++
+    }
+  }
+}

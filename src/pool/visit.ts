@@ -1,0 +1,182 @@
+import type { TestProcess } from '../engines/engine.ts'
+import type { Update } from '../vitest/main/intake.ts'
+import { requestsFor } from '../vitest/main/requests.ts'
+import type { File } from '../vitest/tasks.ts'
+import type { FromChild, Hazard, LoadOrder, SnapshotChanges, UnitOrder } from '../wire/messages.ts'
+import type { FileContext } from './file-context.ts'
+import { describeDeath, type Failure } from './supervision/endings.ts'
+import { type Ending, type Rules, Supervisor } from './supervision/supervisor.ts'
+
+export interface Outcome extends Ending {
+  /** Why the process did not finish: its death, or an error of Vitest's own. */
+  failure: Failure | undefined
+  /** Set where a fork gave up. Nothing that it said afterwards counts. */
+  needsSpawn: string | undefined
+  snapshots: SnapshotChanges[]
+}
+
+export interface Listener {
+  onEvent(taskId: string, event: string, update: Update): void
+  /** Whether this task's output was shown already, by a process that had to give up. */
+  isRepeat(taskId: string): boolean
+}
+
+export type Load = { file: File; hazard: Hazard | undefined } | { outcome: Outcome }
+
+/** A log has a heading and an object around it, so many small ones are a flood too. */
+const LOG_OVERHEAD_BYTES = 200
+const GENEROUS_FACTOR = 6
+const LEAST_GENEROUS_MS = 10_000
+
+/** One process's stay in a file: it loads the file or is forked from one that did, runs one unit, and ends. */
+export class Visit {
+  readonly outcome: Promise<Outcome>
+  /** How many logs the process has shown. */
+  logCount = 0
+  readonly #context: FileContext
+  readonly #supervisor: Supervisor
+  readonly #snapshots: SnapshotChanges[] = []
+  #listener: Listener | undefined
+  #onLoaded: ((load: Load) => void) | undefined
+  #logsToSkip = 0
+  #needsSpawn: string | undefined
+  #failure: Failure | undefined
+
+  constructor(child: TestProcess, context: FileContext, hidesLoad = false) {
+    this.#context = context
+    this.#supervisor = new Supervisor(child, rulesOf(context), hidesLoad, (message) => this.#hear(message))
+    context.visits.add(this)
+    if (context.cancelled.aborted) this.#supervisor.cancel()
+    this.outcome = this.#supervisor.ended.then((ending) => {
+      context.visits.delete(this)
+      const failure = ending.death ? describeDeath(ending.death) : this.#failure
+      return { ...ending, failure, needsSpawn: this.#needsSpawn, snapshots: this.#snapshots }
+    })
+  }
+
+  get child(): TestProcess {
+    return this.#supervisor.child
+  }
+
+  load(poolId: number, purpose: LoadOrder['purpose'], logsToSkip = 0): Promise<Load> {
+    const { request, options } = this.#context
+    const order = { requests: requestsFor(request, poolId, purpose), budgets: options.sanitize, superjson: options.superjson, purpose }
+    this.#logsToSkip = logsToSkip
+    this.#supervisor.send({ type: 'load', order, marker: this.child.marker })
+    return new Promise((resolve) => {
+      this.#onLoaded = resolve
+      void this.outcome.then((outcome) => resolve({ outcome }))
+    })
+  }
+
+  run(order: UnitOrder, listener?: Listener): Promise<Outcome> {
+    this.#listener = listener
+    this.#supervisor.send({ type: 'run', order, marker: this.child.marker })
+    return this.outcome
+  }
+
+  /** Ends a loaded process with no test run, but with its environment torn down. */
+  dismiss(): Promise<Outcome> {
+    return this.run({ leaves: [], snapshotCounts: [] })
+  }
+
+  /** For a process that has become a fork server. */
+  release(): void {
+    this.#context.visits.delete(this)
+    this.#supervisor.release()
+  }
+
+  /** `request` is Vitest's own, which lets a test that is waiting stop and clean up. */
+  cancel(request: unknown): void {
+    this.#supervisor.send({ type: 'vitest', message: request })
+    this.#supervisor.cancel()
+  }
+
+  kill(): void {
+    this.#supervisor.end({ kind: 'cancelled' })
+  }
+
+  #hear(message: FromChild): void {
+    if (message.type === 'call') this.#answer(message.id, this.#context.relay.pass(message.method, message.args))
+    else if (message.type === 'needs-spawn') this.#giveUp(String(message.reason))
+    else if (this.#needsSpawn === undefined) this.#takeIn(message)
+    else if (message.type === 'artifact') this.#answer(message.id, Promise.resolve({ r: {} }))
+  }
+
+  #takeIn(message: FromChild): void {
+    const { intake, gateway } = this.#context
+    switch (message.type) {
+      case 'loaded':
+        this.#onLoaded?.({ file: intake.tree(message.tree), hazard: message.hazard })
+        break
+      case 'event':
+        this.#onEvent(message)
+        break
+      case 'log':
+        this.#onLog(intake.log(message.log))
+        break
+      case 'unhandled':
+        this.#onUnhandled(intake.failure(message.failure), String(message.kind))
+        break
+      case 'artifact':
+        this.#answer(message.id, gateway.report('onTaskArtifactRecord', String(message.task), intake.artifact(message.artifact)))
+        break
+      case 'snapshots':
+        this.#snapshots.push(intake.snapshots(message.changes))
+        break
+      case 'done':
+        this.#failure = message.failure === undefined ? undefined : intake.failure(message.failure)
+        break
+      case 'stuck':
+        break
+      default:
+        throw new Error('no such message')
+    }
+  }
+
+  #onEvent({ task, event, update }: Extract<FromChild, { type: 'event' }>): void {
+    if (event === 'test-finished') {
+      // A test that went over the limit between two looks must not pass.
+      if (!this.#supervisor.checkMemory()) return
+      this.#supervisor.output.flush()
+    }
+    this.#listener?.onEvent(String(task), String(event), this.#context.intake.update(update))
+  }
+
+  #onLog(log: Record<string, unknown> & { content: string }): void {
+    if (++this.logCount <= this.#logsToSkip || this.#listener?.isRepeat(String(log.taskId))) return
+    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () => this.#context.gateway.announce('onUserConsoleLog', log))
+  }
+
+  #onUnhandled(failure: Failure, kind: string): void {
+    if (failure.VITEST_TEST_NAME === undefined) this.#context.reportOnce(failure, kind)
+    else this.#context.gateway.announce('onUnhandledError', failure, kind)
+  }
+
+  #giveUp(reason: string): void {
+    this.#needsSpawn ??= reason
+    this.#supervisor.output.flush()
+    this.#supervisor.output.shut()
+    // While it loads there is nothing to clean up after.
+    if (!this.#listener) this.kill()
+  }
+
+  #answer(id: string | undefined, answer: Promise<object>): void {
+    if (id === undefined) return
+    const send = (fields: object): void => this.#supervisor.send({ type: 'vitest', message: { ...fields, t: 's', i: id } })
+    answer.then(send).catch((error: Error) => send({ e: { name: error.name, message: error.message } }))
+  }
+}
+
+function rulesOf({ project, options }: FileContext): Rules {
+  const { hookTimeout } = project.config
+  const longest = Math.max(hookTimeout, project.vitest.config.teardownTimeout)
+  return {
+    hasDeadlines: !project.isInspected,
+    generousMs: hookTimeout > 0 && Number.isFinite(longest) ? Math.max(longest * GENEROUS_FACTOR, LEAST_GENEROUS_MS) : 0,
+    memoryLimit: options.memoryLimit,
+    stdout: project.vitest.logger.outputStream,
+    stderr: project.vitest.logger.errorStream,
+    mapStack: (frames) => project.mapStack(frames),
+  }
+}

@@ -1,0 +1,20 @@
+import type { Closure } from '../../sanitize/closures.ts'
+import type { FromChild, TaskData, UnitOrder } from '../../wire/messages.ts'
+
+/** Lines and columns count from 0, in the code that V8 ran. */
+export interface ScriptPosition {
+  url: string
+  line: number
+  column: number
+}
+
+/** What the code that drives Vitest needs from the process around it. */
+export interface Host {
+  send(message: FromChild): void
+  withRealBuiltins<Result>(action: () => Result): Result
+  restoreBuiltins(): void
+  positionOf(closure: Closure): ScriptPosition | undefined
+  loaded(tree: TaskData): Promise<void>
+  /** Under the fork engine, this settles once in each fork. */
+  unit(): Promise<UnitOrder>
+}

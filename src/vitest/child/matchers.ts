@@ -1,0 +1,119 @@
+// Catches failures at the matcher. Later is too late for the diff, and soft assertions never reach the runner.
+import { attempt, className, isObject, peek } from '../../sanitize/reading.ts'
+import type { Test } from '../tasks.ts'
+import type { Callable } from './internals.ts'
+import type { Sanitizer } from './sanitizer.ts'
+
+export interface Chai {
+  Assertion: { prototype: Record<'assert' | 'toMatchObject', Callable> }
+  AssertionError: new () => Error
+  expect: { extend(expect: unknown, matchers: Record<string, Callable>): void }
+  util: { flag(assertion: unknown, name: string, ...value: unknown[]): unknown }
+}
+
+interface MatcherState {
+  assertion?: unknown
+  isNot?: boolean
+  soft?: boolean
+  poll?: boolean
+}
+
+export function watchMatchers(chai: Chai, sanitizer: Sanitizer): void {
+  watchAssert(chai, sanitizer)
+  watchMatchObject(chai, sanitizer)
+  watchCustomMatchers(chai, sanitizer)
+}
+
+/** Nearly every built-in matcher fails through chai's `assert`. */
+function watchAssert(chai: Chai, sanitizer: Sanitizer): void {
+  const { prototype } = chai.Assertion
+  const { assert } = prototype
+  const { apply } = Reflect
+  prototype.assert = function (this: unknown, ...args) {
+    try {
+      return apply(assert, this, args)
+    } catch (thrown) {
+      const error = isAssertionError(chai, thrown) ? thrown : withPlainMessage(chai, assert, this, args)
+      remember(chai, sanitizer, this, error)
+      throw chai.util.flag(this, 'soft') ? asProcessed(sanitizer, error) : error
+    }
+  }
+}
+
+/** chai reads the values to word its message, and a getter in them threw. This fails again with labels for words. */
+function withPlainMessage(chai: Chai, assert: Callable, assertion: unknown, args: unknown[]): unknown {
+  const [passed, message, negatedMessage, expected, actual, showDiff] = args
+  const subject = chai.util.flag(assertion, 'object')
+  const label = (value: unknown): unknown => (isObject(value) ? `[${className(value)}]` : value)
+  const shown = args.length > 4 ? actual : subject
+  chai.util.flag(assertion, 'object', label(subject))
+  try {
+    return assert.call(assertion, passed, message, negatedMessage, label(expected), args.length > 4 ? label(actual) : undefined, showDiff)
+  } catch (error) {
+    return isAssertionError(chai, error) ? Object.assign(error, { actual: shown, expected }) : error
+  } finally {
+    chai.util.flag(assertion, 'object', subject)
+  }
+}
+
+/** This matcher throws by itself, inside Vitest's handling of `soft`, so that handling is done here. */
+function watchMatchObject(chai: Chai, sanitizer: Sanitizer): void {
+  const { prototype } = chai.Assertion
+  const { toMatchObject } = prototype
+  prototype.toMatchObject = function (this: unknown, ...args) {
+    const test = chai.util.flag(this, 'soft') ? (chai.util.flag(this, 'vitest-test') as Test | undefined) : undefined
+    if (test) chai.util.flag(this, 'soft', false)
+    try {
+      return toMatchObject.apply(this, args)
+    } catch (error) {
+      remember(chai, sanitizer, this, error)
+      if (!test) throw error
+      test.result ??= { state: 'fail' }
+      test.result.state = 'fail'
+      test.result.errors = [...(test.result.errors ?? []), ...sanitizer.thrown(error)]
+      return this
+    } finally {
+      if (test) chai.util.flag(this, 'soft', true)
+    }
+  }
+}
+
+function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer): void {
+  const { extend } = chai.expect
+  const inspectResult = (state: MatcherState, result: unknown): unknown => {
+    if (Boolean(peek(result, 'pass')) !== Boolean(state.isNot) || state.poll) return result
+    const [actual, expected] = [peek(result, 'actual'), peek(result, 'expected')]
+    if (actual === undefined || expected === undefined) return result
+    sanitizer.remember(actual, expected)
+    if (!state.soft) return result
+    const message = [chai.util.flag(state.assertion, 'message'), (result as { message(): string }).message()]
+    throw asProcessed(sanitizer, Object.assign(new Error(message.filter(Boolean).join(': ')), { actual, expected }))
+  }
+  const watch = (matcher: Callable): Callable => {
+    // An inline snapshot matcher finds its place in the file by counting stack frames.
+    if (typeof matcher !== 'function' || matcher.name.includes('INLINE_SNAPSHOT')) return matcher
+    return Object.assign(function (this: MatcherState | undefined, ...args: unknown[]) {
+      const result = matcher.apply(this, args)
+      if (!this?.assertion) return result
+      const isAsync = typeof peek(result, 'then') === 'function'
+      return isAsync ? (result as Promise<unknown>).then((settled) => inspectResult(this, settled)) : inspectResult(this, result)
+    }, matcher, { __vitest_poll_takeover__: peek(matcher, '__vitest_poll_takeover__') })
+  }
+  chai.expect.extend = (expect, matchers) =>
+    extend.call(chai.expect, expect, Object.fromEntries(Object.entries(matchers).map(([name, each]) => [name, watch(each)])))
+}
+
+function remember(chai: Chai, sanitizer: Sanitizer, assertion: unknown, error: unknown): void {
+  // `expect.poll` fails many times on its way to passing.
+  if (!peek(error, 'showDiff') || chai.util.flag(assertion, 'poll')) return
+  sanitizer.remember(peek(error, 'actual'), peek(error, 'expected'))
+}
+
+/** What Vitest's `processError` may safely be given: plain, bounded, and with its diff made. */
+function asProcessed(sanitizer: Sanitizer, error: unknown): object {
+  return { diff: undefined, ...sanitizer.failure(error), showDiff: false }
+}
+
+function isAssertionError(chai: Chai, value: unknown): value is Error {
+  return attempt(() => value instanceof chai.AssertionError) === true
+}

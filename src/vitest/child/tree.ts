@@ -1,0 +1,35 @@
+import type { TaskData } from '../../wire/messages.ts'
+import { type File, parentOf, type Suite, type Task } from '../tasks.ts'
+import type { Sanitizer } from './sanitizer.ts'
+
+const LINKS = ['file', 'suite', 'tasks', 'result', 'meta']
+
+export function describeTree(task: Task, sanitizer: Sanitizer): TaskData {
+  const fields: Record<string, unknown> = { ...sanitizer.update(task) }
+  for (const [key, value] of Object.entries(task)) {
+    if (!LINKS.includes(key)) fields[key] = isFlat(value) ? value : sanitizer.record({ value }).value
+  }
+  return { fields, children: task.type === 'suite' ? task.tasks.map((child) => describeTree(child, sanitizer)) : undefined }
+}
+
+/** Leaves in the file only the given tasks and their suites, in the given order. The cost is the unit's, not the file's. */
+export function prune(file: File, leaves: Task[]): void {
+  const kept = new Map<Suite, Set<Task>>([[file, new Set()]])
+  for (const leaf of leaves) {
+    for (let task = leaf, suite = parentOf(leaf); suite; task = suite, suite = parentOf(suite)) {
+      kept.set(suite, (kept.get(suite) ?? new Set<Task>()).add(task))
+    }
+  }
+  for (const [suite, tasks] of kept) {
+    suite.tasks = [...tasks]
+    // The main process has shuffled already.
+    suite.shuffle = false
+  }
+  if (leaves.length === 0) file.mode = 'skip'
+}
+
+/** Most fields need no sanitizer, and a file may have thousands of tests. */
+function isFlat(value: unknown): boolean {
+  const isPlain = (each: unknown): boolean => each == null || ['string', 'number', 'boolean'].includes(typeof each)
+  return isPlain(value) || (Array.isArray(value) && value.every(isPlain))
+}

@@ -1,0 +1,53 @@
+import { Coverage, type CoverageReport } from './coverage.ts'
+import type { Gateway } from './gateway.ts'
+import type { Project } from './project.ts'
+
+/** These only reach Vitest through the checks of `Intake`. */
+const CHECKED_ELSEWHERE = ['onQueued', 'onCollected', 'onTaskUpdate', 'onTaskArtifactRecord', 'onUserConsoleLog']
+/** These depend on the results that were reported before them. */
+const IN_ORDER = ['getCountOfFailedTests', 'onCancel', 'snapshotSaved', 'onTestBenchmark']
+
+/** Passes the RPC calls of a file's processes on to Vitest, and gathers those that it expects once for each file. */
+export class Relay {
+  hasSavedSnapshots = false
+  readonly #gateway: Gateway
+  readonly #coverage: Coverage
+  readonly #asyncLeaks = new Map<string, unknown[]>()
+  #dependencies: { filepath: unknown; paths: Set<unknown> } | undefined
+
+  constructor(gateway: Gateway, project: Project) {
+    this.#gateway = gateway
+    this.#coverage = new Coverage(project.coverage.provider, project.coverage.folder)
+  }
+
+  /** Throws at once on a call that no worker makes. */
+  pass(method: string, args: unknown[]): Promise<object> {
+    if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method)) throw new Error('no such call')
+    this.hasSavedSnapshots ||= method === 'snapshotSaved'
+    if (method === 'onAfterSuiteRun') this.#coverage.add(args[0] as CoverageReport)
+    else if (method === 'onAsyncLeaks') this.#addAsyncLeaks(args[0] as { type: string; stack: string }[])
+    else if (method === 'onTestModuleDependencies') {
+      this.#dependencies ??= { filepath: args[0], paths: new Set() }
+      for (const path of args[1] as unknown[]) this.#dependencies.paths.add(path)
+    } else return IN_ORDER.includes(method) ? this.#gateway.report(method, ...args) : this.#gateway.call(method, args)
+    return Promise.resolve({})
+  }
+
+  finish(): void {
+    for (const report of this.#coverage.reports()) this.#gateway.announce('onAfterSuiteRun', report)
+    if (this.#asyncLeaks.size > 0) this.#gateway.announce('onAsyncLeaks', [...this.#asyncLeaks.values()].flat())
+    if (this.#dependencies) {
+      this.#gateway.announce('onTestModuleDependencies', this.#dependencies.filepath, [...this.#dependencies.paths])
+    }
+  }
+
+  /** What the file leaks as it loads, every process reports. */
+  #addAsyncLeaks(leaks: { type: string; stack: string }[]): void {
+    const byPlace = new Map<string, unknown[]>()
+    for (const leak of leaks) {
+      const place = `${leak.type} ${leak.stack}`
+      byPlace.set(place, [...(byPlace.get(place) ?? []), leak])
+    }
+    for (const [place, same] of byPlace) this.#asyncLeaks.set(place, same)
+  }
+}

@@ -1,0 +1,115 @@
+// What the main process and a test's process say to each other. No message ever holds a function.
+import type { Budgets } from '../sanitize/budgets.ts'
+
+export type ToChild =
+  | { type: 'load'; order: LoadOrder; marker: string }
+  | { type: 'run'; order: UnitOrder; marker: string }
+  /** Stop running JavaScript, and fork on request. */
+  | { type: 'serve'; token: string }
+  | { type: 'self-test' }
+  /** A message of Vitest's own RPC. */
+  | { type: 'vitest'; message: unknown }
+  | { type: 'exit' }
+
+export interface LoadOrder {
+  /** Vitest's `start` request, and its `run` or `collect` request for one file. */
+  requests: [start: unknown, run: unknown]
+  budgets: Budgets
+  superjson: string | undefined
+  /** The first load sends the tree. A later one repeats no output. A process that only saves snapshots imports nothing. */
+  purpose: 'first' | 'again' | 'snapshots'
+}
+
+export interface UnitOrder {
+  /** The ids of the tasks to run, in order. Without them, the whole file runs. */
+  leaves?: string[] | undefined
+  /** Set for a unit of one test, which the main process retries and repeats. */
+  attempt?: AttemptPosition | undefined
+  /** How many snapshots earlier tests took under the names that this unit may use. */
+  snapshotCounts: [name: string, count: number][]
+  /** Set for the one process that writes the file's snapshots. */
+  saveSnapshots?: SnapshotsToSave | undefined
+}
+
+export interface AttemptPosition {
+  repeat: number
+  /** Within this repeat. */
+  retry: number
+  /** Within all repeats so far. */
+  retries: number
+}
+
+export type FromChild =
+  /** A call of Vitest's own RPC, which the main process passes on. */
+  | { type: 'call'; id: string | undefined; method: string; args: unknown[] }
+  | { type: 'loaded'; tree: TaskData; hazard: Hazard | undefined }
+  /** `update` is an encoded `TaskUpdate`. */
+  | { type: 'event'; task: string; event: string; update: string }
+  | { type: 'phase'; phase: Phase }
+  | { type: 'log'; log: unknown }
+  /** `failure` is encoded. */
+  | { type: 'unhandled'; failure: string; kind: string }
+  /** `artifact` is encoded. */
+  | { type: 'artifact'; id: string; task: string; artifact: string }
+  | { type: 'snapshots'; changes: SnapshotChanges }
+  | { type: 'stuck'; stack: string }
+  /** A forked process met something that it cannot do. It reports nothing more. */
+  | { type: 'needs-spawn'; reason: string }
+  /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
+  | { type: 'done'; failure: string | undefined }
+
+/** A task without its links to its file and its parent. */
+export interface TaskData {
+  fields: Record<string, unknown>
+  children?: TaskData[] | undefined
+}
+
+export interface TaskUpdate {
+  result: Record<string, unknown> | undefined
+  meta: Record<string, unknown>
+}
+
+/** Why a loaded file must not be forked. */
+export interface Hazard {
+  reason: string
+  needsSpawn: boolean
+}
+
+/** A test or a hook has its own timeout, in which 0 means none. Work between them has a generous one. */
+export type Phase = { kind: 'test' | 'hook'; timeout: number } | { kind: 'loading' | 'between' }
+
+export interface SnapshotChanges {
+  counts: [name: string, count: number][]
+  stored: [key: string, text: string][]
+  checked: string[]
+  /** Where inline snapshots were checked, and those among them that must be written. */
+  inlineSeen: InlineSnapshot[]
+  inlineToWrite: InlineSnapshot[]
+  rawToWrite: unknown[]
+  totals: SnapshotTotals
+  /** Whether the file has stored snapshots or has changed any. If not, there is nothing to save. */
+  mustSave: boolean
+}
+
+export interface SnapshotTotals {
+  added: number
+  matched: number
+  unmatched: number
+  updated: number
+}
+
+export interface InlineSnapshot {
+  file: string
+  line: number
+  column: number
+  snapshot: string
+}
+
+export interface SnapshotsToSave {
+  /** What other processes did. */
+  changes: SnapshotChanges[]
+  /** The names of tests that did not run, whose snapshots are not obsolete. */
+  skipped: string[]
+  /** After a crash nobody knows which snapshots are still in use. */
+  keepAll: boolean
+}
