@@ -16,6 +16,8 @@ export function withDescendants(pids: Iterable<number>): number[] {
 }
 
 export function signal(pid: number, name: NodeJS.Signals | number): void {
+  // To kill(2), 0 and negative ids mean whole groups of processes.
+  if (!Number.isInteger(pid) || pid <= 1 || pid === process.pid) return
   try {
     process.kill(pid, name)
   } catch {
