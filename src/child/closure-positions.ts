@@ -41,7 +41,8 @@ function functionLocation(
     objectId,
     ownProperties: true,
   })
-  const slot = (name: string): Runtime.RemoteObject | undefined => internalProperties.find((each) => each.name === name)?.value
+  const slot = (name: string): Runtime.RemoteObject | undefined =>
+    internalProperties.find((each) => each.name === name)?.value
   // A bound function or a proxy is where its target is.
   const target = slot('[[TargetFunction]]') ?? slot('[[Target]]')
   return target ? functionLocation(session, target.objectId) : slot('[[FunctionLocation]]')?.value

@@ -1,5 +1,5 @@
-import type { Engine, TestProcess } from './engine.ts'
 import { discard } from './discard.ts'
+import type { Engine, TestProcess } from './engine.ts'
 
 /** Keeps one process started ahead of need, so that a unit seldom waits for one. */
 export class Ahead implements Engine {

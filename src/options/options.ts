@@ -114,7 +114,8 @@ function budgetsOf(value: unknown): Budgets {
   const given = fieldsOf(value, Object.keys(DEFAULT_BUDGETS), 'sanitize')
   const budget = (name: keyof Budgets, most?: number): number => {
     const chosen = given[name] === undefined ? DEFAULT_BUDGETS[name] : given[name]
-    if (typeof chosen === 'number' && Number.isInteger(chosen) && chosen >= 1 && chosen <= (most ?? chosen)) return chosen
+    if (typeof chosen === 'number' && Number.isInteger(chosen) && chosen >= 1 && chosen <= (most ?? chosen))
+      return chosen
     return refuse(`option "sanitize.${name}"`, chosen, `a whole number from 1${most ? ` to ${most}` : ' up'}`)
   }
   return { maxDepth: budget('maxDepth', DEEPEST_BUDGET), maxNodes: budget('maxNodes'), maxLength: budget('maxLength') }

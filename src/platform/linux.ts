@@ -21,7 +21,9 @@ export const linux: Platform = {
   children(pid) {
     if (!listsChildren) return allPids().filter((each) => Number(statOf(each)?.[1]) === pid)
     const threads = listProc(`${pid}/task`)
-    return threads.flatMap((thread) => readProc(`${pid}/task/${thread}/children`).split(' ').filter(Boolean).map(Number))
+    return threads.flatMap((thread) =>
+      readProc(`${pid}/task/${thread}/children`).split(' ').filter(Boolean).map(Number),
+    )
   },
 
   markerOf,
@@ -40,7 +42,10 @@ export const linux: Platform = {
 
 function markerOf(pid: number): string | undefined {
   const prefix = `${MARKER_VARIABLE}=`
-  return readProc(`${pid}/environ`).split('\0').find((entry) => entry.startsWith(prefix))?.slice(prefix.length)
+  return readProc(`${pid}/environ`)
+    .split('\0')
+    .find((entry) => entry.startsWith(prefix))
+    ?.slice(prefix.length)
 }
 
 /** The fields after the command's name, which may itself hold spaces and brackets. */

@@ -12,7 +12,8 @@ export const macos: Platform = {
   channelAddress: (runId) => join(tmpdir(), `vitest-isolate-${runId}`),
 
   describe(pid) {
-    const [, state, started, command] = /^\s*(\S+)\s+(.{24})\s+(.*)/.exec(ps('-o', 'stat=,lstart=,command=', '-p', `${pid}`)[0] ?? '') ?? []
+    const [, state, started, command] =
+      /^\s*(\S+)\s+(.{24})\s+(.*)/.exec(ps('-o', 'stat=,lstart=,command=', '-p', `${pid}`)[0] ?? '') ?? []
     return state && started && !state.startsWith('Z') ? { pid, started, command: command ?? '' } : undefined
   },
 
@@ -34,6 +35,10 @@ export const macos: Platform = {
 }
 
 function ps(...args: string[]): string[] {
-  const { stdout } = spawnSync('ps', args, { encoding: 'utf8', maxBuffer: 256 * 1024 * 1024, env: { ...process.env, LC_ALL: 'C' } })
+  const { stdout } = spawnSync('ps', args, {
+    encoding: 'utf8',
+    maxBuffer: 256 * 1024 * 1024,
+    env: { ...process.env, LC_ALL: 'C' },
+  })
   return (stdout ?? '').split('\n').filter(Boolean)
 }

@@ -11,7 +11,10 @@ export const windows: Platform = {
   marked: () => [],
 
   residentBytes(pid) {
-    const { stdout } = spawnSync('tasklist', ['/FI', `PID eq ${pid}`, '/FO', 'CSV', '/NH'], { encoding: 'utf8', windowsHide: true })
+    const { stdout } = spawnSync('tasklist', ['/FI', `PID eq ${pid}`, '/FO', 'CSV', '/NH'], {
+      encoding: 'utf8',
+      windowsHide: true,
+    })
     const lastColumn = /"([^"]*)"\s*$/.exec(stdout ?? '')?.[1] ?? ''
     return Number(lastColumn.replace(/\D/g, '')) * 1024 || undefined
   },

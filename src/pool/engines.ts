@@ -2,11 +2,11 @@ import { Ahead } from '../engines/ahead.ts'
 import type { Engine, TestProcess } from '../engines/engine.ts'
 import { ForkEngine } from '../engines/fork/fork-engine.ts'
 import { ForkServer } from '../engines/fork/fork-server.ts'
-import { SPAWN_FLAGS } from '../engines/spawn/flags.ts'
 import { SpawnEngine } from '../engines/spawn/spawn-engine.ts'
 import { Switchboard } from '../engines/switchboard.ts'
 import { hireJanitor } from '../platform/janitor.ts'
 import type { Project } from '../vitest/main/project.ts'
+import { SPAWN_FLAGS } from '../wire/launch.ts'
 
 /** These take longer to import than Vitest does, so each gets a fork engine that has imported it. */
 const HEAVY_ENVIRONMENTS = ['jsdom', 'happy-dom']
@@ -26,7 +26,11 @@ export class Engines {
     const key = JSON.stringify(project.launch)
     let engine = this.#spawners.get(key)
     if (!engine) {
-      engine = new SpawnEngine(this.#switchboard, { env, execArgv: [...execArgv, ...SPAWN_FLAGS], boot: { vitestPath } })
+      engine = new SpawnEngine(this.#switchboard, {
+        env,
+        execArgv: [...execArgv, ...SPAWN_FLAGS],
+        boot: { vitestPath },
+      })
       // A spare would take the debugger's port, or write a profile of nothing.
       if (!project.debuggingFlag) engine = new Ahead(engine)
       this.#spawners.set(key, engine)

@@ -48,10 +48,13 @@ export class Executor {
 
   async run(unit: Unit, lane: Lane): Promise<void> {
     const { report } = this.#state
-    const suites = [...new Set(unit.leaves.flatMap(ancestorsOf))].sort((a, b) => ancestorsOf(b).length - ancestorsOf(a).length)
+    const suites = [...new Set(unit.leaves.flatMap(ancestorsOf))].sort(
+      (a, b) => ancestorsOf(b).length - ancestorsOf(a).length,
+    )
     const holds = new Map(suites.map((suite) => [suite, report.hold(suite)]))
     const [first] = unit.leaves
-    if (unit.kind === 'test' && first?.type === 'test') await this.#runAttempts(first, this.#attemptsOf(first), unit, lane)
+    if (unit.kind === 'test' && first?.type === 'test')
+      await this.#runAttempts(first, this.#attemptsOf(first), unit, lane)
     else await this.#runShared(unit, lane, holds)
     for (const leaf of unit.leaves) if (!report.isFinished(leaf)) report.skip(leaf)
     for (const release of holds.values()) release()
@@ -78,7 +81,9 @@ export class Executor {
       if (isRetried) report.pass(test, 'test-retried', { result: { ...attempts.result }, meta })
     }
     // Where the run was cancelled between attempts, a failure so far stands.
-    const result = attempts.next ? attempts.result.errors && { ...attempts.result, state: 'fail' as const } : attempts.result
+    const result = attempts.next
+      ? attempts.result.errors && { ...attempts.result, state: 'fail' as const }
+      : attempts.result
     if (!result) return
     report.pass(test, 'test-finished', { result, meta })
     if (result.state === 'fail' && context.project.config.bail) await this.#bailIfDue()
@@ -89,18 +94,23 @@ export class Executor {
     if ('failures' in result) return { attempt: this.#interrupted(undefined, result.failures), hasDied: true }
     const { outcome, progress } = result
     const running = progress.running.get(test)
-    if (running && outcome.failure) return { attempt: this.#interrupted(running.result, [outcome.failure], outcome), hasDied: true }
+    if (running && outcome.failure)
+      return { attempt: this.#interrupted(running.result, [outcome.failure], outcome), hasDied: true }
     const blamed = this.#blameSuite(outcome, progress)
     if (!reported) {
       const isExcused = blamed !== undefined || progress.hasSkipped(test) || this.#state.context.cancelled.aborted
-      return { attempt: isExcused ? { state: 'skip' } : { state: 'fail', errors: [failure('Error', NO_RESULT)] }, hasDied: true }
+      return {
+        attempt: isExcused ? { state: 'skip' } : { state: 'fail', errors: [failure('Error', NO_RESULT)] },
+        hasDied: true,
+      }
     }
     const conflicts = this.#state.ledger.conflictsIn(outcome.snapshots).map((texts) => ({
       ...failure('Error', 'toMatchInlineSnapshot with different snapshots cannot be called at the same location'),
       ...texts,
     }))
     const added = [...conflicts, ...this.#leakFailures(outcome, test)]
-    const attempt: TaskResult = added.length > 0 ? { ...reported, state: 'fail', errors: [...(reported.errors ?? []), ...added] } : reported
+    const attempt: TaskResult =
+      added.length > 0 ? { ...reported, state: 'fail', errors: [...(reported.errors ?? []), ...added] } : reported
     return { attempt, hasDied: added.length > 0 }
   }
 
@@ -130,14 +140,23 @@ export class Executor {
     }
   }
 
-  async #settleShared(unit: Unit, lane: Lane, leaves: Task[], home: Suite, { outcome, progress }: Extract<Result, { outcome: Outcome }>): Promise<void> {
+  async #settleShared(
+    unit: Unit,
+    lane: Lane,
+    leaves: Task[],
+    home: Suite,
+    { outcome, progress }: Extract<Result, { outcome: Outcome }>,
+  ): Promise<void> {
     const { report, context } = this.#state
     const leaked = this.#leakFailures(outcome, home)
     if (leaked.length > 0) this.#failSuite(home, leaked)
     if (outcome.failure && progress.running.size > 0) {
       for (const [test, { result, meta }] of progress.running as Map<Test, Update>) {
         const attempts = this.#attemptsOf(test, result)
-        const { isRetried } = attempts.record(this.#interrupted({ ...result, errors: undefined }, [outcome.failure], outcome), true)
+        const { isRetried } = attempts.record(
+          this.#interrupted({ ...result, errors: undefined }, [outcome.failure], outcome),
+          true,
+        )
         if (isRetried) report.pass(test, 'test-retried', { result: { ...attempts.result }, meta })
         await this.#runAttempts(test, attempts, unit, lane, meta)
       }
@@ -148,7 +167,8 @@ export class Executor {
     // The rest go on in a new process, but not through a set-up that has just killed one.
     const isStuck = blamed && (!progress.hasReached(blamed) || unfinished.length === leaves.length)
     for (const leaf of unfinished) {
-      if (progress.hasSkipped(leaf) || context.cancelled.aborted || (isStuck && ancestorsOf(leaf).includes(blamed))) report.skip(leaf)
+      if (progress.hasSkipped(leaf) || context.cancelled.aborted || (isStuck && ancestorsOf(leaf).includes(blamed)))
+        report.skip(leaf)
       else if (!blamed || leaf === blamed) this.#failAll([leaf], [outcome.failure ?? failure('Error', NO_RESULT)])
     }
   }
@@ -178,7 +198,8 @@ export class Executor {
     if (!cause || death?.kind === 'cancelled') return undefined
     const suite = progress.innermostSuite ?? this.#state.file
     // As on stock Vitest, an error in the teardown of the worker is the run's.
-    if (!death && !progress.innermostSuite && progress.hasReached(suite)) this.#state.context.reportOnce(cause, 'Teardown Error')
+    if (!death && !progress.innermostSuite && progress.hasReached(suite))
+      this.#state.context.reportOnce(cause, 'Teardown Error')
     else this.#failSuite(suite, [cause])
     progress.noteFailure(suite)
     for (const each of progress.failedSetUps) this.#blocked.add(each)
@@ -214,7 +235,13 @@ export class Executor {
     if (leaks.length === 0 || options.leaks === 'ignore') return []
     if (options.leaks === 'fail') return [failure('ProcessLeakError', describeLeaks(leaks))]
     const content = `[vitest-isolate] ${describeLeaks(leaks)}\n`
-    gateway.announce('onUserConsoleLog', { type: 'stderr', content, taskId: task.id, time: Date.now(), size: content.length })
+    gateway.announce('onUserConsoleLog', {
+      type: 'stderr',
+      content,
+      taskId: task.id,
+      time: Date.now(),
+      size: content.length,
+    })
     return []
   }
 

@@ -62,7 +62,8 @@ async function saveSnapshots({ context, file, report, ledger }: FileState, lane:
   }
   const loaded = await lane.load('snapshots', false)
   if ('failures' in loaded) return report.fail(file, loaded.failures)
-  const didNotRun = (task: Task): boolean => task.type === 'test' && !['pass', 'fail'].includes(report.stateOf(task) ?? '') && task.mode !== 'todo'
+  const didNotRun = (task: Task): boolean =>
+    task.type === 'test' && !['pass', 'fail'].includes(report.stateOf(task) ?? '') && task.mode !== 'todo'
   const skipped = [...tasksIn(file)].filter(didNotRun).map(snapshotNameOf)
   const saveSnapshots = { changes: ledger.changes, skipped, keepAll: ledger.isIncomplete }
   const outcome = await loaded.visit.run(

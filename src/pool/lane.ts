@@ -19,6 +19,11 @@ export interface Need {
   isOnly: boolean
 }
 
+interface Forks {
+  server: ForkServer
+  engine: Engine
+}
+
 /** Supplies processes that have the file loaded, all under one `VITEST_POOL_ID`, which top-level code may have read. */
 export class Lane {
   readonly poolId: number
@@ -26,7 +31,7 @@ export class Lane {
   readonly #strategy: Strategy
   #file: File | undefined
   #idle: Visit | undefined
-  #forks: { server: ForkServer; engine: Engine } | undefined
+  #forks: Forks | undefined
   #preparing: Promise<unknown> = Promise.resolve()
 
   /** `file` is the tree that the first load gave, which every later one must give again. */
@@ -50,9 +55,9 @@ export class Lane {
     const prepared = this.#preparing.then(() => this.#prepareForks(need))
     this.#preparing = prepared
     const ready = await prepared
-    if (ready) return ready
+    if (!('engine' in ready)) return ready
     try {
-      return { visit: new Visit(await (this.#forks?.engine as Engine).start(), this.#context) }
+      return { visit: new Visit(await ready.engine.start(), this.#context) }
     } catch (error) {
       return { failures: [startFailure(error)] }
     }
@@ -72,7 +77,8 @@ export class Lane {
       return { visit, file: load.file }
     }
     const { needsSpawn, failure: cause } = load.outcome
-    if (needsSpawn === undefined) return { failures: [cause ?? failure('Error', 'The process ended without loading the file.')] }
+    if (needsSpawn === undefined)
+      return { failures: [cause ?? failure('Error', 'The process ended without loading the file.')] }
     this.#strategy.stepDown({ reason: `${needsSpawn} as it loads`, needsSpawn: true })
     this.#strategy.explain()
     return this.load(purpose, true, visit.logCount)
@@ -82,10 +88,10 @@ export class Lane {
     await Promise.all([this.#takeIdle()?.dismiss(), this.#forks?.engine.close()])
   }
 
-  /** Resolves to nothing once there is a fork server. Otherwise the process that it loaded goes to the unit. */
-  async #prepareForks({ isOnly }: Need): Promise<Ready | undefined> {
+  /** Resolves to the fork server if there can be one. Otherwise the process that it loaded goes to the unit. */
+  async #prepareForks({ isOnly }: Need): Promise<Ready | Forks> {
     if (this.#forks?.server.isGone) await this.#forks.engine.close()
-    else if (this.#forks) return undefined
+    else if (this.#forks) return this.#forks
     this.#forks = undefined
     const ready = await this.#loadedProcess(false)
     if ('failures' in ready || isOnly || !ready.visit.child.isFork || !this.#strategy.forksLoadedFile) return ready
@@ -93,7 +99,7 @@ export class Lane {
       const server = await this.#context.engines.serverFrom(ready.visit.child)
       ready.visit.release()
       this.#forks = { server, engine: new Ahead(server) }
-      return undefined
+      return this.#forks
     } catch (error) {
       return { failures: [startFailure(error)] }
     }

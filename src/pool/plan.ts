@@ -28,7 +28,8 @@ export function planUnits(file: File, per: 'test' | 'file', seed: number | undef
   const rest: Unit = { kind: 'file', leaves: [] }
   const visit = (task: Task, inherited: unknown, outerSuite: Unit | undefined): void => {
     const wish = task.meta.isolate ?? inherited
-    const suite = outerSuite ?? (wish === 'suite' && task.type === 'suite' ? { kind: 'suite' as const, leaves: [] } : undefined)
+    const suite =
+      outerSuite ?? (wish === 'suite' && task.type === 'suite' ? { kind: 'suite' as const, leaves: [] } : undefined)
     if (task.type === 'suite' && !isLeaf(task)) {
       for (const group of groupsOf(task, seed)) for (const child of group.tasks) visit(child, wish, suite)
       return

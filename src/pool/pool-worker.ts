@@ -107,7 +107,8 @@ export class IsolateWorker implements PoolWorker {
         this.#options = { ...this.#options, superjson: path }
         this.#registry = registry
       }
-      for (const specification of run.context.files) await runFile({ ...shared, ...this.#contextFor({ start, run, specification }) })
+      for (const specification of run.context.files)
+        await runFile({ ...shared, ...this.#contextFor({ start, run, specification }) })
     } finally {
       await this.#gateway.drained()
       giveUpSlot()

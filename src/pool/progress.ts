@@ -23,7 +23,13 @@ export class Progress implements Listener {
   readonly #skipped = new Set<Suite>()
   readonly #failedSetUp: Suite[] = []
 
-  constructor(report: Report, tasks: Map<string, Task>, leaves: Task[], onLeaf: LeafHandler, onSuiteEnd: (suite: Suite) => void) {
+  constructor(
+    report: Report,
+    tasks: Map<string, Task>,
+    leaves: Task[],
+    onLeaf: LeafHandler,
+    onSuiteEnd: (suite: Suite) => void,
+  ) {
     this.#report = report
     this.#tasks = tasks
     this.#onLeaf = onLeaf

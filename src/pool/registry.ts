@@ -14,5 +14,7 @@ export async function loadRegistry(option: string, project: Project): Promise<{ 
     return refuse(existsSync(path) ? `which fails to load: ${error.message}` : `but there is no file ${path}.`)
   })
   if (isRegistry(exports.default)) return { path, registry: exports.default }
-  return refuse(`whose default export must be a SuperJSON instance, but it is ${inspect(exports.default, { depth: 0 })}.`)
+  return refuse(
+    `whose default export must be a SuperJSON instance, but it is ${inspect(exports.default, { depth: 0 })}.`,
+  )
 }

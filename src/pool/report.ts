@@ -141,7 +141,12 @@ export class Report {
     const errors = [...record.errors.values()]
     const state = errors.length > 0 || record.hasFailedChild ? 'fail' : 'pass'
     const duration = Date.now() - (record.result.startTime ?? 0)
-    this.#gateway.update(suite, 'suite-finished', { ...record.result, state, duration, ...(errors.length > 0 && { errors }) }, record.meta)
+    this.#gateway.update(
+      suite,
+      'suite-finished',
+      { ...record.result, state, duration, ...(errors.length > 0 && { errors }) },
+      record.meta,
+    )
     this.#finish(suite, state)
   }
 
@@ -155,7 +160,14 @@ export class Report {
   #recordOf(suite: Suite): SuiteRecord {
     let record = this.#suites.get(suite)
     if (!record) {
-      record = { pending: 0, result: undefined, meta: { ...suite.meta }, errors: new Map(), hookEvents: new Set(), hasFailedChild: false }
+      record = {
+        pending: 0,
+        result: undefined,
+        meta: { ...suite.meta },
+        errors: new Map(),
+        hookEvents: new Set(),
+        hasFailedChild: false,
+      }
       this.#suites.set(suite, record)
     }
     return record

@@ -1,7 +1,8 @@
 import { ancestorsOf, type File, type Task, tasksIn } from '../vitest/tasks.ts'
 import { type Failure, failure } from './supervision/endings.ts'
 
-const ADVICE = 'Tests are found by their position, so declare the same ones in the same order each time, or add "// @vitest-isolate file".'
+const ADVICE =
+  'Tests are found by their position, so declare the same ones in the same order each time, or add "// @vitest-isolate file".'
 
 /** Why a later load of a file cannot stand in for the first, if it cannot. Names may differ, as random ones do. */
 export function compareTrees(first: File, later: File): Failure[] {

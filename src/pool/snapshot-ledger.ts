@@ -14,7 +14,8 @@ export class SnapshotLedger {
   }
 
   get totals(): SnapshotTotals {
-    const sum = (name: keyof SnapshotTotals): number => this.changes.reduce((total, { totals }) => total + totals[name], 0)
+    const sum = (name: keyof SnapshotTotals): number =>
+      this.changes.reduce((total, { totals }) => total + totals[name], 0)
     return { added: sum('added'), matched: sum('matched'), unmatched: sum('unmatched'), updated: sum('updated') }
   }
 
@@ -41,7 +42,8 @@ export class SnapshotLedger {
     for (const change of changes) {
       for (const [name, count] of change.counts) this.#counts.set(name, count)
       for (const inline of change.inlineSeen) this.#notePlace(inline, change)
-      const isEmpty = change.counts.length + change.checked.length === 0 && Object.values(change.totals).every((n) => n === 0)
+      const isEmpty =
+        change.counts.length + change.checked.length === 0 && Object.values(change.totals).every((n) => n === 0)
       if (!isEmpty || this.changes.length === 0) this.changes.push({ ...change, counts: [], inlineSeen: [] })
     }
   }

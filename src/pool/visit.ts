@@ -60,7 +60,12 @@ export class Visit {
 
   load(poolId: number, purpose: LoadOrder['purpose'], logsToSkip = 0): Promise<Load> {
     const { request, options } = this.#context
-    const order = { requests: requestsFor(request, poolId, purpose), budgets: options.sanitize, superjson: options.superjson, purpose }
+    const order = {
+      requests: requestsFor(request, poolId, purpose),
+      budgets: options.sanitize,
+      superjson: options.superjson,
+      purpose,
+    }
     this.#logsToSkip = logsToSkip
     this.#supervisor.send({ type: 'load', order, marker: this.child.marker })
     return new Promise((resolve) => {
@@ -119,7 +124,10 @@ export class Visit {
         this.#onUnhandled(intake.failure(message.failure), String(message.kind))
         break
       case 'artifact':
-        this.#answer(message.id, gateway.report('onTaskArtifactRecord', String(message.task), intake.artifact(message.artifact)))
+        this.#answer(
+          message.id,
+          gateway.report('onTaskArtifactRecord', String(message.task), intake.artifact(message.artifact)),
+        )
         break
       case 'snapshots':
         this.#snapshots.push(intake.snapshots(message.changes))
@@ -145,7 +153,9 @@ export class Visit {
 
   #onLog(log: Record<string, unknown> & { content: string }): void {
     if (++this.logCount <= this.#logsToSkip || this.#listener?.isRepeat(String(log.taskId))) return
-    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () => this.#context.gateway.announce('onUserConsoleLog', log))
+    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () =>
+      this.#context.gateway.announce('onUserConsoleLog', log),
+    )
   }
 
   #onUnhandled(failure: Failure, kind: string): void {
@@ -163,7 +173,8 @@ export class Visit {
 
   #answer(id: string | undefined, answer: Promise<object>): void {
     if (id === undefined) return
-    const send = (fields: object): void => this.#supervisor.send({ type: 'vitest', message: { ...fields, t: 's', i: id } })
+    const send = (fields: object): void =>
+      this.#supervisor.send({ type: 'vitest', message: { ...fields, t: 's', i: id } })
     answer.then(send).catch((error: Error) => send({ e: { name: error.name, message: error.message } }))
   }
 }
@@ -173,7 +184,8 @@ function rulesOf({ project, options }: FileContext): Rules {
   const longest = Math.max(hookTimeout, project.vitest.config.teardownTimeout)
   return {
     hasDeadlines: !project.isInspected,
-    generousMs: hookTimeout > 0 && Number.isFinite(longest) ? Math.max(longest * GENEROUS_FACTOR, LEAST_GENEROUS_MS) : 0,
+    generousMs:
+      hookTimeout > 0 && Number.isFinite(longest) ? Math.max(longest * GENEROUS_FACTOR, LEAST_GENEROUS_MS) : 0,
     memoryLimit: options.memoryLimit,
     stdout: project.vitest.logger.outputStream,
     stderr: project.vitest.logger.errorStream,

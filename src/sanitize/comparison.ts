@@ -40,7 +40,11 @@ export function compare(actual: unknown, expected: unknown, rules: ComparisonRul
   )
 }
 
-function whole(actual: unknown, expected: unknown, { budgets, locate, render }: ComparisonRules): Comparison | undefined {
+function whole(
+  actual: unknown,
+  expected: unknown,
+  { budgets, locate, render }: ComparisonRules,
+): Comparison | undefined {
   if (typeof actual === 'string' && typeof expected === 'string' && !isCheapToDiff(actual, expected)) return undefined
   const maxDepth = Math.min(budgets.maxDepth, DEEPEST_PRINTED)
   const copier = new OperandCopier(new ClosureNames(locate))

@@ -1,7 +1,17 @@
 import { types } from 'node:util'
 import { bytesOf, isBinary } from './labels.ts'
 import type { Step } from './paths.ts'
-import { attempt, className, enumerableKeys, isAsymmetricMatcher, isDomNode, isError, isObject, peek, read } from './reading.ts'
+import {
+  attempt,
+  className,
+  enumerableKeys,
+  isAsymmetricMatcher,
+  isDomNode,
+  isError,
+  isObject,
+  peek,
+  read,
+} from './reading.ts'
 
 export interface Difference {
   path: Step[]
@@ -94,7 +104,7 @@ class Search {
     else if (types.isSet(actual)) this.#members(place, actual, expected as Set<unknown>)
     else if (isDomNode(actual)) this.#named(place, ['outerHTML', 'nodeValue'])
     else if (types.isDate(actual) || types.isRegExp(actual) || types.isBoxedPrimitive(actual)) {
-      if (valueOf(actual) !== valueOf(expected)) this.clear.push(place)
+      if (contentOf(actual) !== contentOf(expected)) this.clear.push(place)
     } else {
       this.#named(place, isError(actual) ? ['name', 'message', 'cause'] : className(actual) === 'URL' ? ['href'] : [])
       this.#fields(place, actual, expected)
@@ -175,7 +185,7 @@ function kindOf(value: object): string {
   return Object.prototype.toString.call(value)
 }
 
-function valueOf(value: object): string {
+function contentOf(value: object): string {
   return String(types.isRegExp(value) ? value : value.valueOf())
 }
 

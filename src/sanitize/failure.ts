@@ -34,7 +34,9 @@ const HEADLINE_KEYS = ['name', 'message', 'stack', 'cause']
 export function sanitizeThrown(thrown: unknown, rules: FailureRules): Failure[] {
   const members = withinTimeLimit(() => membersOf(thrown)) ?? { listed: [thrown], omitted: 0 }
   const failures = members.listed.map((member) => sanitizeFailure(member, rules))
-  return members.omitted > 0 ? [...failures, { name: 'Error', message: cutMark(`${members.omitted} more errors`) }] : failures
+  return members.omitted > 0
+    ? [...failures, { name: 'Error', message: cutMark(`${members.omitted} more errors`) }]
+    : failures
 }
 
 /** Never throws, and leaves `thrown` as it was. */
@@ -75,7 +77,10 @@ function withCauses(error: object, rules: FailureRules): Failure {
     next = read(next, 'cause')
   }
   const errors = [...chain]
-  const omitted = errors.splice(Math.max(rules.budgets.maxDepth - 1, 1), errors.length - Math.max(rules.budgets.maxDepth, 2))
+  const omitted = errors.splice(
+    Math.max(rules.budgets.maxDepth - 1, 1),
+    errors.length - Math.max(rules.budgets.maxDepth, 2),
+  )
   const copier = new Copier('failure', rules)
   const failures = errors.map((each, depth) => singleFailure(each, copier, Array<Step>(depth).fill('cause'), rules))
   const root = failures.at(-1) as Failure
@@ -115,7 +120,9 @@ function headlineOf(error: object, rules: FailureRules): Failure {
   const text = (value: string): string => rules.tidy(cutText(value, Math.max(rules.budgets.maxLength, 200)))
   const [name, message, stack] = [peek(error, 'name'), read(error, 'message'), peek(error, 'stack')]
   const described = message === undefined && !isError(error) ? error : (message ?? '')
-  const headline: Failure = { message: typeof described === 'string' ? text(described) : describeValue(described, rules) }
+  const headline: Failure = {
+    message: typeof described === 'string' ? text(described) : describeValue(described, rules),
+  }
   if (typeof name === 'string') headline.name = cutText(name, 200)
   else if (isError(error)) headline.name = className(error)
   if (typeof stack === 'string') headline.stack = rules.tidy(cutStack(stack, rules.budgets.maxLength))
@@ -131,7 +138,11 @@ function cutStack(stack: string, maxLength: number): string {
 
 /** One line for a thrown value that has no message. */
 function describeValue(value: unknown, rules: FailureRules): string {
-  const budgets = { maxDepth: 3, maxNodes: isObject(value) ? 50 : rules.budgets.maxNodes, maxLength: rules.budgets.maxLength }
+  const budgets = {
+    maxDepth: 3,
+    maxNodes: isObject(value) ? 50 : rules.budgets.maxNodes,
+    maxLength: rules.budgets.maxLength,
+  }
   const copy = new Copier('failure', { budgets, locate: rules.locate }).copy(value)
   return isObject(copy) ? inspect(copy, { depth: 3, breakLength: Number.POSITIVE_INFINITY }) : String(copy)
 }
@@ -141,7 +152,9 @@ function membersNote(error: object, rules: FailureRules): string {
   const members = aggregated(error)
   if (!members) return ''
   const lines = Array.from(members.slice(0, MOST_LISTED_MEMBERS), (member) => {
-    const { name, message } = isObject(member) ? headlineOf(member, rules) : { name: '', message: describeValue(member, rules) }
+    const { name, message } = isObject(member)
+      ? headlineOf(member, rules)
+      : { name: '', message: describeValue(member, rules) }
     return `  ${name ? `${name}: ` : ''}${cutText(message, 300)}`
   })
   if (members.length > lines.length) lines.push(`  ${cutMark(`${members.length - lines.length} more errors`)}`)

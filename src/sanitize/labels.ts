@@ -11,7 +11,9 @@ export function isBinary(value: object): value is ArrayBufferLike | ArrayBufferV
 }
 
 export function bytesOf(value: ArrayBufferLike | ArrayBufferView): Buffer {
-  return types.isAnyArrayBuffer(value) ? Buffer.from(value) : Buffer.from(value.buffer, value.byteOffset, value.byteLength)
+  return types.isAnyArrayBuffer(value)
+    ? Buffer.from(value)
+    : Buffer.from(value.buffer, value.byteOffset, value.byteLength)
 }
 
 export function labelOf(value: object): string | undefined {

@@ -121,7 +121,10 @@ export class OperandCopier {
   }
 
   #instance(value: object): object {
-    const copy = this.#begin(value, Object.setPrototypeOf(isError(value) ? new Error() : {}, Object.getPrototypeOf(value)))
+    const copy = this.#begin(
+      value,
+      Object.setPrototypeOf(isError(value) ? new Error() : {}, Object.getPrototypeOf(value)),
+    )
     const form = jsonForm(value)
     // A matcher needs its functions, as in `expect.any(Date)`. What has a `toJSON` is printed through that.
     const isMatcher = isAsymmetricMatcher(value)

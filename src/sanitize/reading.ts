@@ -45,7 +45,13 @@ export function unreadable(thrown: unknown): string {
 }
 
 export function className(value: object): string {
-  const name = peek(peek(attempt(() => Object.getPrototypeOf(value)), 'constructor'), 'name')
+  const name = peek(
+    peek(
+      attempt(() => Object.getPrototypeOf(value)),
+      'constructor',
+    ),
+    'name',
+  )
   return typeof name === 'string' && name !== '' ? cutText(name, 100) : 'Object'
 }
 

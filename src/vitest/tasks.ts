@@ -61,5 +61,8 @@ export function* tasksIn(task: Task): Generator<Task> {
 
 /** The name under which a test's snapshots are counted and stored. */
 export function snapshotNameOf(test: Task): string {
-  return [test, ...ancestorsOf(test).slice(0, -1)].map(({ name }) => name).reverse().join(' > ')
+  return [test, ...ancestorsOf(test).slice(0, -1)]
+    .map(({ name }) => name)
+    .reverse()
+    .join(' > ')
 }

@@ -2,15 +2,17 @@
 import fs from 'node:fs'
 import process from 'node:process'
 import timers from 'node:timers'
-import type { Addon } from '../../engines/fork/addon.ts'
 import type { Worker } from '../../vitest/child/worker.ts'
 import type { Hazard } from '../../wire/messages.ts'
+import type { Addon } from './addon.ts'
 import { watchDiskWrites } from './disk-writes.ts'
 
 const { readdirSync, readFileSync, readlinkSync } = fs
 const { access } = fs.promises
 const { setTimeout } = timers
-const activeResources = (process as unknown as { getActiveResourcesInfo(): string[] }).getActiveResourcesInfo.bind(process)
+const activeResources = (process as unknown as { getActiveResourcesInfo(): string[] }).getActiveResourcesInfo.bind(
+  process,
+)
 
 const SETTLE_TURNS = 25
 const SETTLE_TURN_MS = 2
@@ -41,7 +43,9 @@ export function watchLoad(addon: Addon, channelFd: number, worker: Worker): () =
     if (faultsOfReapedChildren() !== before.reaped || hasChildren()) return 'starts a process as it loads'
     const hasTimers = (): boolean => activeResources().some((kind) => kind === 'Timeout' || kind === 'Immediate')
     const isIdle = await settles(() => addon.pendingRequests() === 0 && !worker.isWaiting && !hasTimers())
-    const opened = [...descriptors()].find(([fd, target]) => before.descriptors.get(fd) !== target && !HARMLESS.test(target))
+    const opened = [...descriptors()].find(
+      ([fd, target]) => before.descriptors.get(fd) !== target && !HARMLESS.test(target),
+    )
     if (opened) return `opens ${kindOf(opened[1])} as it loads`
     if (wrote) return 'writes to the disk as it loads'
     if (!isIdle) return `leaves ${hasTimers() ? 'a timer' : 'work'} running as it loads`

@@ -19,7 +19,11 @@ export function prepareRandomness(): () => void {
   callFirst(crypto, 'randomUUID', emptyUuidCache)
   callFirst(crypto, 'randomUUIDv7', emptyUuidCache)
   callFirst(Object.getPrototypeOf(crypto.webcrypto), 'randomUUID', emptyUuidCache)
-  callFirst(crypto, 'randomInt', oncePerFork(() => repeat(CACHED_INTEGERS, () => randomInt(2))))
+  callFirst(
+    crypto,
+    'randomInt',
+    oncePerFork(() => repeat(CACHED_INTEGERS, () => randomInt(2))),
+  )
   syncBuiltinESMExports()
   return () => {
     generation++

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs'
 import { listsChildren } from '../../platform/linux.ts'
 import { encodeFrame } from '../../wire/frames.ts'
+import { ADDON_PATH, FORK_FLAGS } from '../../wire/launch.ts'
 import type { ToChild } from '../../wire/messages.ts'
 import { discard } from '../discard.ts'
 import type { Engine, TestProcess } from '../engine.ts'
 import { type Launch, SpawnEngine } from '../spawn/spawn-engine.ts'
 import { withinStartLimit } from '../start-limit.ts'
 import type { Switchboard } from '../switchboard.ts'
-import { ADDON_PATH, FORK_FLAGS } from './addon.ts'
 import { ForkServer } from './fork-server.ts'
 
 const SELF_TEST_LIMIT_MS = 20_000

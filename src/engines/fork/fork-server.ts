@@ -9,7 +9,6 @@ import { discard } from '../discard.ts'
 import type { Engine, Exit, TestProcess } from '../engine.ts'
 import { withinStartLimit } from '../start-limit.ts'
 import type { Switchboard } from '../switchboard.ts'
-import { STACK_SIGNAL } from './addon.ts'
 
 interface Fork {
   marker: string
@@ -24,7 +23,13 @@ interface Request {
   failed(error: Error): void
 }
 
-const SIGNAL_NAMES = new Map(Object.entries(constants.signals).reverse().map(([name, number]) => [number, name]))
+/** The signal on which a fork says where it is stuck. fork.c has the same number. */
+const STACK_SIGNAL = 40
+const SIGNAL_NAMES = new Map(
+  Object.entries(constants.signals)
+    .reverse()
+    .map(([name, number]) => [number, name]),
+)
 
 /** A process that has stopped running JavaScript, and makes copies of itself as it was. fork.c is its other half. */
 export class ForkServer implements Engine {
@@ -43,9 +48,11 @@ export class ForkServer implements Engine {
       said = (said + chunk.toString()).slice(-2000)
     })
     for (const stream of [server.channel, server.stdout, server.stderr]) stream.resume()
-    const died = Promise.all([server.exited, new Promise((resolve) => server.channel.once('close', resolve))]).then(() => {
-      throw new Error(said.trim().split('\n').at(-1) || 'the process to be forked died')
-    })
+    const died = Promise.all([server.exited, new Promise((resolve) => server.channel.once('close', resolve))]).then(
+      () => {
+        throw new Error(said.trim().split('\n').at(-1) || 'the process to be forked died')
+      },
+    )
     const connected = switchboard.expect(token, 'forkServer')
     server.channel.write(encodeFrame({ type: 'serve', token } satisfies ToChild))
     try {
@@ -61,7 +68,9 @@ export class ForkServer implements Engine {
     this.#switchboard = switchboard
     this.#server = server
     this.#control = control
-    createInterface({ input: control }).on('line', (line) => this.#hear(line)).on('error', () => {})
+    createInterface({ input: control })
+      .on('line', (line) => this.#hear(line))
+      .on('error', () => {})
     control.on('close', () => this.#onGone())
   }
 

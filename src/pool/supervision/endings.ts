@@ -46,26 +46,44 @@ export function describeDeath(death: Death): Failure {
       return failure('HardTimeoutError', timeoutMessage(death), death.frames)
     case 'over-memory': {
       const reached = `${Math.round(death.reached / 1e6)} MB of resident memory`
-      return failure('MemoryLimitError', `The test process reached ${reached}, over its memoryLimit of ${death.limit.text}, and was ended.`)
+      return failure(
+        'MemoryLimitError',
+        `The test process reached ${reached}, over its memoryLimit of ${death.limit.text}, and was ended.`,
+      )
     }
     case 'flooded':
-      return failure('OutputFloodError', `The test process flooded its output with more than ${FLOOD_BYTES / 2 ** 20} MiB, and was ended. Only the start is shown.`)
+      return failure(
+        'OutputFloodError',
+        `The test process flooded its output with more than ${FLOOD_BYTES / 2 ** 20} MiB, and was ended. Only the start is shown.`,
+      )
     case 'garbled':
-      return failure('ChannelError', `The test process wrote garbage to its channel to the main process (${plain(death.reason)}), and was ended.`)
+      return failure(
+        'ChannelError',
+        `The test process wrote garbage to its channel to the main process (${plain(death.reason)}), and was ended.`,
+      )
     case 'cancelled':
       return failure('Error', 'The run was cancelled.')
   }
 }
 
 export function describeLeaks(leaks: ProcessInfo[]): string {
-  const lines = leaks.slice(0, MOST_LISTED_LEAKS).map(({ pid, command }) => `  pid ${pid}: ${plain(command).replaceAll('\n', ' ').slice(0, 200)}`)
+  const lines = leaks
+    .slice(0, MOST_LISTED_LEAKS)
+    .map(({ pid, command }) => `  pid ${pid}: ${plain(command).replaceAll('\n', ' ').slice(0, 200)}`)
   if (leaks.length > lines.length) lines.push(`  and ${leaks.length - lines.length} more`)
-  const what = leaks.length === 1 ? 'A process was left running (leaked), and was' : `${leaks.length} processes were left running (leaked), and were`
+  const what =
+    leaks.length === 1
+      ? 'A process was left running (leaked), and was'
+      : `${leaks.length} processes were left running (leaked), and were`
   return `${what} ended:\n${lines.join('\n')}`
 }
 
 function crashHeadline({ code, signal }: Exit, stderr: string): string {
-  if (/FATAL ERROR: .*(out of memory|Allocation failed)|Fatal (JavaScript|process) (out of memory|OOM|invalid size)/i.test(stderr)) {
+  if (
+    /FATAL ERROR: .*(out of memory|Allocation failed)|Fatal (JavaScript|process) (out of memory|OOM|invalid size)/i.test(
+      stderr,
+    )
+  ) {
     return `The test process ran out of memory (${signal ?? `exit code ${code}`}).`
   }
   if (signal) return `The test process was killed by ${signal}.${SIGNAL_HINTS[signal] ?? ''}`
@@ -78,13 +96,18 @@ function timeoutMessage({ phase, timeout, frames, droppedBytes }: Extract<Death,
   const where = frames
     ? 'It was stuck in JavaScript, where the stack shows.'
     : 'It was not running JavaScript: it was waiting, blocked in a system call, or stopped.'
-  const knob = phase === 'loading' || phase === 'between' ? ' This limit is six times the larger of hookTimeout and teardownTimeout.' : ''
+  const knob =
+    phase === 'loading' || phase === 'between'
+      ? ' This limit is six times the larger of hookTimeout and teardownTimeout.'
+      : ''
   const dropped = droppedBytes > 0 ? ` The last ${droppedBytes} bytes of its output are not shown.` : ''
   return `${subject} timed out in ${timeout}ms and did not stop, so its process was ended.\n${where}${knob}${dropped}`
 }
 
 function lastWords(stderr: string): string {
-  const lines = plain(stderr).split('\n').filter((line) => line.trim() !== '' && !NATIVE_FRAME.test(line))
+  const lines = plain(stderr)
+    .split('\n')
+    .filter((line) => line.trim() !== '' && !NATIVE_FRAME.test(line))
   const tail = lines.slice(-TAIL_LINES).join('\n').slice(-TAIL_LENGTH)
   return tail && `\nThe end of its stderr:\n${tail.replace(/^/gm, '  | ')}`
 }

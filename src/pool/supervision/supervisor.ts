@@ -65,7 +65,8 @@ export class Supervisor {
         this.end({ kind: 'garbled', reason: (error as Error).message })
       }
     })
-    for (const name of ['stdout', 'stderr'] as const) this.#forward(name, hidesLoad ? afterMark(child.marker) : undefined)
+    for (const name of ['stdout', 'stderr'] as const)
+      this.#forward(name, hidesLoad ? afterMark(child.marker) : undefined)
     this.#ticker = setInterval(() => this.#tick(), TICK_MS)
     this.ended = new Promise((resolve) => void child.exited.then(() => this.#isReleased || resolve(this.#windUp())))
   }
@@ -141,7 +142,13 @@ export class Supervisor {
 
   async #endStuck(): Promise<void> {
     const { phase, timeout } = this.#watchdog
-    const verdict: Death = { kind: 'timed-out', phase: phase.kind, timeout, frames: '', droppedBytes: this.output.shut() }
+    const verdict: Death = {
+      kind: 'timed-out',
+      phase: phase.kind,
+      timeout,
+      frames: '',
+      droppedBytes: this.output.shut(),
+    }
     this.#verdict = this.#watchdog.isCancelled ? { kind: 'cancelled' } : verdict
     this.#strays.look()
     const stackSent = new Promise<void>((resolve) => {
@@ -172,7 +179,9 @@ export class Supervisor {
   }
 
   async #drain(): Promise<void> {
-    const open = [this.child.channel, this.child.stdout, this.child.stderr].filter((stream) => !stream.readableEnded && !stream.destroyed)
+    const open = [this.child.channel, this.child.stdout, this.child.stderr].filter(
+      (stream) => !stream.readableEnded && !stream.destroyed,
+    )
     if (open.length > 0) {
       await new Promise<void>((resolve) => {
         let left = open.length
@@ -195,5 +204,9 @@ function read(stream: Readable, onData: (chunk: Buffer) => void): void {
 }
 
 function framesOf(stack: string, skipped: number): string {
-  return stack.split('\n').filter((line) => /^\s+at /.test(line)).slice(skipped).join('\n')
+  return stack
+    .split('\n')
+    .filter((line) => /^\s+at /.test(line))
+    .slice(skipped)
+    .join('\n')
 }

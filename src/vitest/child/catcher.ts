@@ -55,6 +55,9 @@ export class Catcher {
 
 /** `context.skip()` and a cancelled run throw these. */
 function steersTheRunner(error: object): boolean {
-  const kind = peek(attempt(() => Object.getPrototypeOf(error)?.constructor), 'name')
+  const kind = peek(
+    attempt(() => Object.getPrototypeOf(error)?.constructor),
+    'name',
+  )
   return (kind === 'PendingError' && peek(error, 'code') === 'VITEST_PENDING') || kind === 'TestRunAbortError'
 }

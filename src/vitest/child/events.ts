@@ -4,7 +4,11 @@ import type { Runner, TaskEvent } from './internals.ts'
  * Calls `onEvent` as each task event happens. Vitest gathers them for 100 ms, which a crash would lose. It passes the
  * first at once, in the very list to which it adds all later ones; so this watches that list.
  */
-export function watchEvents(runner: Runner, ownHook: Runner['onTaskUpdate'], onEvent: (id: string, event: string) => void): void {
+export function watchEvents(
+  runner: Runner,
+  ownHook: Runner['onTaskUpdate'],
+  onEvent: (id: string, event: string) => void,
+): void {
   const watched = new WeakSet<TaskEvent[]>()
   runner.onTaskUpdate = async (packs, events) => {
     if (!watched.has(events)) {

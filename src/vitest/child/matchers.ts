@@ -48,7 +48,15 @@ function withPlainMessage(chai: Chai, assert: Callable, assertion: unknown, args
   const shown = args.length > 4 ? actual : subject
   chai.util.flag(assertion, 'object', label(subject))
   try {
-    return assert.call(assertion, passed, message, negatedMessage, label(expected), args.length > 4 ? label(actual) : undefined, showDiff)
+    return assert.call(
+      assertion,
+      passed,
+      message,
+      negatedMessage,
+      label(expected),
+      args.length > 4 ? label(actual) : undefined,
+      showDiff,
+    )
   } catch (error) {
     return isAssertionError(chai, error) ? Object.assign(error, { actual: shown, expected }) : error
   } finally {
@@ -92,15 +100,25 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer): void {
   const watch = (matcher: Callable): Callable => {
     // An inline snapshot matcher finds its place in the file by counting stack frames.
     if (typeof matcher !== 'function' || matcher.name.includes('INLINE_SNAPSHOT')) return matcher
-    return Object.assign(function (this: MatcherState | undefined, ...args: unknown[]) {
-      const result = matcher.apply(this, args)
-      if (!this?.assertion) return result
-      const isAsync = typeof peek(result, 'then') === 'function'
-      return isAsync ? (result as Promise<unknown>).then((settled) => inspectResult(this, settled)) : inspectResult(this, result)
-    }, matcher, { __vitest_poll_takeover__: peek(matcher, '__vitest_poll_takeover__') })
+    return Object.assign(
+      function (this: MatcherState | undefined, ...args: unknown[]) {
+        const result = matcher.apply(this, args)
+        if (!this?.assertion) return result
+        const isAsync = typeof peek(result, 'then') === 'function'
+        return isAsync
+          ? (result as Promise<unknown>).then((settled) => inspectResult(this, settled))
+          : inspectResult(this, result)
+      },
+      matcher,
+      { __vitest_poll_takeover__: peek(matcher, '__vitest_poll_takeover__') },
+    )
   }
   chai.expect.extend = (expect, matchers) =>
-    extend.call(chai.expect, expect, Object.fromEntries(Object.entries(matchers).map(([name, each]) => [name, watch(each)])))
+    extend.call(
+      chai.expect,
+      expect,
+      Object.fromEntries(Object.entries(matchers).map(([name, each]) => [name, watch(each)])),
+    )
 }
 
 function remember(chai: Chai, sanitizer: Sanitizer, assertion: unknown, error: unknown): void {

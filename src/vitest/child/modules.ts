@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { Chai } from './matchers.ts'
 import type { RunnerClass, WorkerState } from './internals.ts'
+import type { Chai } from './matchers.ts'
 
 export interface Vitest {
   /** Vitest 5 judges `test.fails` after each attempt, and Vitest 4 after the last. */

@@ -2,7 +2,18 @@ import fs from 'node:fs'
 import { dirname } from 'node:path'
 import process from 'node:process'
 
-const { accessSync, chmodSync, constants, existsSync, mkdirSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } = fs
+const {
+  accessSync,
+  chmodSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} = fs
 
 /** Writes beside the file and renames, so that an interrupted run leaves the old content or the new, never a part. */
 export function replaceFile(path: string, text: string): void {

@@ -42,7 +42,10 @@ export class RunnerAdapter {
     this.#runner = runner
     this.#parts = parts
     this.#phases = new Phases(runner, (phase) => parts.host.send({ type: 'phase', phase }))
-    this.#catcher = new Catcher(parts.sanitizer, () => this.isLoaded && this.#running.size <= 1 && this.#phases.between())
+    this.#catcher = new Catcher(
+      parts.sanitizer,
+      () => this.isLoaded && this.#running.size <= 1 && this.#phases.between(),
+    )
     watchMatchers(parts.vitest.chai, parts.sanitizer)
     guardFixtures(parts.vitest, this.#catcher)
     this.#adaptLoading(moduleRunner)

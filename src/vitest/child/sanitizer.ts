@@ -68,7 +68,10 @@ export class Sanitizer {
     const key = isObject(actual) ? actual : expected
     if (!isObject(key)) return
     this.#host.withRealBuiltins(() => {
-      this.#remembered.set(key, { operands: [actual, expected], comparison: this.#compare(actual, expected, undefined) })
+      this.#remembered.set(key, {
+        operands: [actual, expected],
+        comparison: this.#compare(actual, expected, undefined),
+      })
     })
   }
 
@@ -140,7 +143,11 @@ export class Sanitizer {
     const [position, state] = [this.#host.positionOf(closure), this.#state()]
     if (!position || !state) return undefined
     const path = (position.url.startsWith('file:') ? fileURLToPath(position.url) : position.url).replaceAll('\\', '/')
-    const { line } = originalPosition(state.evaluatedModules.getModuleSourceMapById(path)?.map, position.line, position.column)
+    const { line } = originalPosition(
+      state.evaluatedModules.getModuleSourceMapById(path)?.map,
+      position.line,
+      position.column,
+    )
     const inPackage = path.split('/node_modules/').slice(1).at(-1)
     const inLibrary = inPackage !== undefined || path.startsWith('node:')
     return { text: `${inLibrary ? (inPackage ?? path) : relative(state.config.root, path)}:${line + 1}`, inLibrary }
@@ -148,7 +155,8 @@ export class Sanitizer {
 }
 
 function tidy(text: string): string {
-  const isOwnFrame = (line: string): boolean => line.startsWith('    at ') && OWN_PLACES.some((place) => line.includes(place))
+  const isOwnFrame = (line: string): boolean =>
+    line.startsWith('    at ') && OWN_PLACES.some((place) => line.includes(place))
   return text
     .replace(IMPORT_ACCESS, '$1')
     .split('\n')

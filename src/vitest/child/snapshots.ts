@@ -1,7 +1,13 @@
 // A file's snapshots have one writer. Each process reports what it changed, and one applies it all and saves.
-import type { InlineSnapshot, SnapshotChanges, SnapshotsToSave, SnapshotTotals, UnitOrder } from '../../wire/messages.ts'
-import { replaceFile } from './replace-file.ts'
+import type {
+  InlineSnapshot,
+  SnapshotChanges,
+  SnapshotsToSave,
+  SnapshotTotals,
+  UnitOrder,
+} from '../../wire/messages.ts'
 import type { Config } from './internals.ts'
+import { replaceFile } from './replace-file.ts'
 
 type Counter = Map<string, number> & { total(): number }
 type OwnedInline = InlineSnapshot & { testId?: string }
@@ -33,7 +39,11 @@ export class Snapshots {
   readonly #filepath: string
   readonly #state: SnapshotState
   readonly #config: Config
-  readonly #sent = { counts: new Map<string, number>(), totals: { added: 0, matched: 0, unmatched: 0, updated: 0 }, raw: 0 }
+  readonly #sent = {
+    counts: new Map<string, number>(),
+    totals: { added: 0, matched: 0, unmatched: 0, updated: 0 },
+    raw: 0,
+  }
   #hasReported = false
 
   static async open(client: SnapshotClient, filepath: string, config: Config): Promise<Snapshots> {
@@ -67,7 +77,8 @@ export class Snapshots {
       totals[name] = state[name].total() - totals[name]
       this.#sent.totals[name] += totals[name]
     }
-    if (this.#hasReported && counts.length + keys.length === 0 && TOTALS.every((name) => totals[name] === 0)) return undefined
+    if (this.#hasReported && counts.length + keys.length === 0 && TOTALS.every((name) => totals[name] === 0))
+      return undefined
     this.#hasReported = true
     for (const [name, count] of counts) this.#sent.counts.set(name, count)
     const rawToWrite = state._rawSnapshots.slice(this.#sent.raw)
@@ -75,7 +86,9 @@ export class Snapshots {
     const isOwn = (each: OwnedInline): boolean => each.testId === testId
     return {
       counts,
-      stored: keys.flatMap((key) => (state._snapshotData[key] === undefined ? [] : [[key, state._snapshotData[key]]])) as [string, string][],
+      stored: keys.flatMap((key) =>
+        state._snapshotData[key] === undefined ? [] : [[key, state._snapshotData[key]]],
+      ) as [string, string][],
       checked: keys.filter((key) => !state._uncheckedKeys.has(key)),
       inlineSeen: state._inlineSnapshotStacks.filter(isOwn),
       inlineToWrite: state._inlineSnapshots.filter(isOwn),
@@ -97,6 +110,7 @@ export class Snapshots {
     }
     for (const name of skipped) this.#client.skipTest(this.#filepath, name)
     if (keepAll) state._uncheckedKeys.clear()
-    if (!this.#config.snapshotEnvironment) state.environment.saveSnapshotFile = async (path, text) => replaceFile(path, text)
+    if (!this.#config.snapshotEnvironment)
+      state.environment.saveSnapshotFile = async (path, text) => replaceFile(path, text)
   }
 }

@@ -9,7 +9,10 @@ export function describeTree(task: Task, sanitizer: Sanitizer): TaskData {
   for (const [key, value] of Object.entries(task)) {
     if (!LINKS.includes(key)) fields[key] = isFlat(value) ? value : sanitizer.record({ value }).value
   }
-  return { fields, children: task.type === 'suite' ? task.tasks.map((child) => describeTree(child, sanitizer)) : undefined }
+  return {
+    fields,
+    children: task.type === 'suite' ? task.tasks.map((child) => describeTree(child, sanitizer)) : undefined,
+  }
 }
 
 /** Leaves in the file only the given tasks and their suites, in the given order. The cost is the unit's, not the file's. */

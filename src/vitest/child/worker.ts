@@ -44,7 +44,9 @@ export class Worker {
 
   /** Whether the project's own code says so. A library's Worker is only noticed as it starts. */
   get mayStartThreads(): boolean {
-    const sources = [...(this.#state?.evaluatedModules.idToModuleMap.values() ?? [])].map(({ meta }) => meta?.code ?? '')
+    const sources = [...(this.#state?.evaluatedModules.idToModuleMap.values() ?? [])].map(
+      ({ meta }) => meta?.code ?? '',
+    )
     return sources.some((code) => code.includes('worker_threads') && STARTS_A_WORKER.test(code))
   }
 

@@ -54,7 +54,9 @@ export class Attempts {
     if (attempt.state === 'skip' || attempt.state === 'todo') {
       // A failed attempt stays a failure, though a hook kept the next one from running.
       const hadFailed = !attempt.pending && this.#result.errors !== undefined
-      this.#result = hadFailed ? { ...this.#result, state: 'fail' } : { ...attempt, ...(attempt.attempts ? attempts : {}) }
+      this.#result = hadFailed
+        ? { ...this.#result, state: 'fail' }
+        : { ...attempt, ...(attempt.attempts ? attempts : {}) }
       this.next = undefined
       return { isRetried: false, delay: 0 }
     }
@@ -81,18 +83,31 @@ export class Attempts {
     if (!this.#isVitest4 || !this.#test.fails || this.#hasDied) return
     const message = 'Expect test to fail'
     const unexpected = [{ name: 'Error', message, stack: `Error: ${message}` }]
-    Object.assign(this.#result, this.#hasFailedRepeat ? { state: 'pass', errors: undefined } : { state: 'fail', errors: unexpected })
+    Object.assign(
+      this.#result,
+      this.#hasFailedRepeat ? { state: 'pass', errors: undefined } : { state: 'fail', errors: unexpected },
+    )
   }
 
   #listWith({ state, errors, duration = 0, startTime, attempts }: TaskResult, position: AttemptPosition): unknown[] {
     const own = (attempts as object[] | undefined)?.at(-1)
-    const entry = { duration, startTime, ...own, state, errors, retryIndex: position.retry, repeatIndex: position.repeat }
+    const entry = {
+      duration,
+      startTime,
+      ...own,
+      state,
+      errors,
+      retryIndex: position.retry,
+      repeatIndex: position.repeat,
+    }
     return [...((this.#result.attempts as unknown[] | undefined) ?? []), entry]
   }
 
   get #retry(): { count: number; delay: number; condition?: unknown } {
     const { retry = 0 } = this.#test
-    return typeof retry === 'number' ? { count: retry, delay: 0 } : { ...retry, count: retry.count ?? 0, delay: retry.delay ?? 0 }
+    return typeof retry === 'number'
+      ? { count: retry, delay: 0 }
+      : { ...retry, count: retry.count ?? 0, delay: retry.delay ?? 0 }
   }
 
   /** Vitest drops a condition that is a function as it collects the file, on every pool. */

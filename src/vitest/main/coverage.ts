@@ -37,7 +37,9 @@ export class Coverage {
     this.#count++
     if (this.#provider !== 'v8' && this.#provider !== 'istanbul') {
       // A custom provider's data cannot be merged, but under another name it is not overwritten either.
-      this.#unmerged.push(this.#count === 1 ? report : { ...report, testFiles: [...report.testFiles, `${this.#count}`] })
+      this.#unmerged.push(
+        this.#count === 1 ? report : { ...report, testFiles: [...report.testFiles, `${this.#count}`] },
+      )
       return
     }
     if (this.#count === 2 && this.#first) this.#merge(this.#first)
@@ -62,14 +64,17 @@ export class Coverage {
   }
 
   #takeFile(path: string): unknown {
-    if (!this.#folder || dirname(resolve(path)) !== resolve(this.#folder)) throw new Error('coverage is in the wrong folder')
+    if (!this.#folder || dirname(resolve(path)) !== resolve(this.#folder))
+      throw new Error('coverage is in the wrong folder')
     const data: unknown = JSON.parse(readFileSync(path, 'utf8'))
     rmSync(path)
     return data
   }
 
   #addScript(script: Script): void {
-    const { mergeScriptCovs } = createRequire(import.meta.url)('@bcoe/v8-coverage') as { mergeScriptCovs(all: Script[]): Script }
+    const { mergeScriptCovs } = createRequire(import.meta.url)('@bcoe/v8-coverage') as {
+      mergeScriptCovs(all: Script[]): Script
+    }
     const key = `${script.isExtendedContext === true} ${script.url}`
     const known = this.#scripts.get(key)
     const startOffset = known?.startOffset || script.startOffset || 0
@@ -85,6 +90,7 @@ export class Coverage {
     for (const kind of ['s', 'f'] as const) {
       for (const [id, count] of Object.entries(added[kind])) known[kind][id] = (known[kind][id] ?? 0) + count
     }
-    for (const [id, counts] of Object.entries(added.b)) known.b[id] = counts.map((count, arm) => count + (known.b[id]?.[arm] ?? 0))
+    for (const [id, counts] of Object.entries(added.b))
+      known.b[id] = counts.map((count, arm) => count + (known.b[id]?.[arm] ?? 0))
   }
 }

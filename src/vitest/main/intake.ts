@@ -95,7 +95,10 @@ export class Intake {
     const { result, meta } = fieldsOf(update)
     const safeMeta = fieldsOf(meta)
     keepIf(safeMeta, ['failScreenshotPath'], isText)
-    return { result: result === undefined ? undefined : this.#result(result), meta: revive(safeMeta, this.#registry) as Fields }
+    return {
+      result: result === undefined ? undefined : this.#result(result),
+      meta: revive(safeMeta, this.#registry) as Fields,
+    }
   }
 
   #result(value: unknown): TaskResult {
@@ -119,7 +122,8 @@ export class Intake {
     // Vitest takes a field of this name for its own parsed stack.
     moveAside(failure, 'stacks')
     if (failure.showDiff && !(isText(failure.actual) && isText(failure.expected))) failure.showDiff = false
-    if (cause !== undefined) failure.cause = isObject(cause) && 'name' in cause ? this.#failure(cause) : revive(cause, undefined)
+    if (cause !== undefined)
+      failure.cause = isObject(cause) && 'name' in cause ? this.#failure(cause) : revive(cause, undefined)
     return failure
   }
 

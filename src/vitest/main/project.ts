@@ -5,7 +5,8 @@ import type { PoolOptions, TestProject } from 'vitest/node'
 import { originalPosition } from '../source-maps.ts'
 import type { File } from '../tasks.ts'
 
-const DEBUGGING_FLAG = /(?:^|\s)(--(?:inspect|debug|prof|cpu-prof|heap-prof|heapsnapshot|diagnostic-dir|perf-|random[-_]seed|trace-event)[\w-]*)/
+const DEBUGGING_FLAG =
+  /(?:^|\s)(--(?:inspect|debug|prof|cpu-prof|heap-prof|heapsnapshot|diagnostic-dir|perf-|random[-_]seed|trace-event)[\w-]*)/
 const FRAME_POSITION = /^(\s*at (?:.*? \()?)(.+):(\d+):(\d+)(\)?)$/gm
 
 /** What the pool asks of Vitest's main process and of the project's config. */
@@ -52,7 +53,9 @@ export class Project {
   }
 
   get isInspected(): boolean {
-    return this.#project.serializedConfig.inspector.enabled === true || /^--(inspect|debug)/.test(this.debuggingFlag ?? '')
+    return (
+      this.#project.serializedConfig.inspector.enabled === true || /^--(inspect|debug)/.test(this.debuggingFlag ?? '')
+    )
   }
 
   /** What asks for a debugger or a profiler, which need threads and a normal exit. */
@@ -61,7 +64,8 @@ export class Project {
     const flag = DEBUGGING_FLAG.exec([...execArgv, env.NODE_OPTIONS].join(' '))?.[1]
     if (flag) return flag
     if (this.#project.serializedConfig.inspector.enabled) return '--inspect'
-    if ((this.config.experimental.openTelemetry ?? this.vitest.config.experimental.openTelemetry)?.enabled) return 'OpenTelemetry'
+    if ((this.config.experimental.openTelemetry ?? this.vitest.config.experimental.openTelemetry)?.enabled)
+      return 'OpenTelemetry'
     return env.NODE_V8_COVERAGE ? 'NODE_V8_COVERAGE' : undefined
   }
 
@@ -100,11 +104,14 @@ export class Project {
 
   /** Maps the frames that Node printed, which are positions in Vite's output, back to the source. */
   mapStack(stack: string): string {
-    return stack.replace(FRAME_POSITION, (_, start: string, place: string, line: string, column: string, end: string) => {
-      const path = place.startsWith('file:') ? fileURLToPath(place) : place
-      const original = originalPosition(this.#sourceMapOf(path), Number(line) - 1, Number(column) - 1)
-      return `${start}${path}:${original.line + 1}:${original.column + 1}${end}`
-    })
+    return stack.replace(
+      FRAME_POSITION,
+      (_, start: string, place: string, line: string, column: string, end: string) => {
+        const path = place.startsWith('file:') ? fileURLToPath(place) : place
+        const original = originalPosition(this.#sourceMapOf(path), Number(line) - 1, Number(column) - 1)
+        return `${start}${path}:${original.line + 1}:${original.column + 1}${end}`
+      },
+    )
   }
 
   #sourceMapOf(path: string): unknown {

@@ -22,7 +22,8 @@ export class Relay {
 
   /** Throws at once on a call that no worker makes. */
   pass(method: string, args: unknown[]): Promise<object> {
-    if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method)) throw new Error('no such call')
+    if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method))
+      throw new Error('no such call')
     this.hasSavedSnapshots ||= method === 'snapshotSaved'
     if (method === 'onAfterSuiteRun') this.#coverage.add(args[0] as CoverageReport)
     else if (method === 'onAsyncLeaks') this.#addAsyncLeaks(args[0] as { type: string; stack: string }[])

@@ -13,7 +13,11 @@ export interface FileRequest {
 }
 
 /** The requests that make Vitest's worker load the file in one process. */
-export function requestsFor({ start, run, specification }: FileRequest, poolId: number, purpose: LoadOrder['purpose']): LoadOrder['requests'] {
+export function requestsFor(
+  { start, run, specification }: FileRequest,
+  poolId: number,
+  purpose: LoadOrder['purpose'],
+): LoadOrder['requests'] {
   // Each process is new, whatever `isolate` says.
   const config = { ...start.context.config, isolate: true }
   const context = { ...start.context, config }
@@ -21,10 +25,17 @@ export function requestsFor({ start, run, specification }: FileRequest, poolId: 
   if (purpose === 'snapshots') {
     const environment = { name: 'node', options: null }
     const experimental = { ...config.experimental, recordDependencies: false }
-    const off = { coverage: { ...config.coverage, enabled: false }, inspector: { enabled: false }, detectAsyncLeaks: false }
+    const off = {
+      coverage: { ...config.coverage, enabled: false },
+      inspector: { enabled: false },
+      detectAsyncLeaks: false,
+    }
     Object.assign(config, off, { experimental, runner: undefined, snapshotSerializers: [] })
     Object.assign(context, { environment })
     Object.assign(runContext, { environment, files: [{ filepath: specification.filepath }] })
   }
-  return [{ ...start, poolId, context }, { ...run, context: runContext }]
+  return [
+    { ...start, poolId, context },
+    { ...run, context: runContext },
+  ]
 }

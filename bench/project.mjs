@@ -1,0 +1,93 @@
+// Throwaway Vitest projects, and what it takes to run one.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpus, tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const POOL = new URL('../dist/index.js', import.meta.url).href
+const SAMPLE_MS = 500
+export const NODE_MODULES = fileURLToPath(new URL('../node_modules', import.meta.url))
+
+/** `pool` is the options of `isolatePool`, or `'forks'`. */
+export function createProject({ pool, test = {}, files = {} }) {
+  const root = mkdtempSync(join(tmpdir(), 'vitest-isolate-bench-'))
+  process.on('exit', () => rmSync(root, { recursive: true, force: true }))
+  symlinkSync(NODE_MODULES, join(root, 'node_modules'))
+  const poolSource = pool === 'forks' ? `'forks'` : `(await import('${POOL}')).isolatePool(${JSON.stringify(pool)})`
+  const config = `export default { cacheDir: '.cache', test: { ...${JSON.stringify(test)}, pool: ${poolSource} } }`
+  for (const [name, text] of Object.entries({ ...files, 'vitest.config.mjs': config })) {
+    mkdirSync(dirname(join(root, name)), { recursive: true })
+    writeFileSync(join(root, name), text)
+  }
+  return root
+}
+
+/** Resolves to the wall time, the peak memory of all processes and of the main one, and Vitest's JSON report. */
+export async function runProject(root, { onSample = () => {}, env } = {}) {
+  const args = [join(NODE_MODULES, 'vitest/vitest.mjs'), 'run', '--reporter=json', '--outputFile=report.json']
+  rmSync(join(root, 'report.json'), { force: true })
+  const started = performance.now()
+  const child = spawn(process.execPath, args, { cwd: root, stdio: 'ignore', env: { ...process.env, CI: '1', ...env } })
+  const peak = { allMB: 0, mainMB: 0 }
+  const sampler = setInterval(() => {
+    // Proportional set size counts a page that forks share once.
+    const sizes = treeOf(child.pid).map((pid) => megabytes(`${pid}/smaps_rollup`, 'Pss'))
+    peak.allMB = Math.max(peak.allMB, sum(sizes))
+    peak.mainMB = Math.max(peak.mainMB, megabytes(`${child.pid}/status`, 'VmHWM'))
+    onSample(child.pid)
+  }, SAMPLE_MS)
+  await once(child, 'exit')
+  const seconds = (performance.now() - started) / 1000
+  clearInterval(sampler)
+  const report = JSON.parse(readFileSync(join(root, 'report.json'), 'utf8'))
+  return { seconds, ...peak, tests: report.testResults.flatMap((file) => file.assertionResults) }
+}
+
+export function describeMachine() {
+  const { version } = JSON.parse(readFileSync(join(NODE_MODULES, 'vitest/package.json'), 'utf8'))
+  return `${process.platform} ${process.arch}, ${cpus().length} × ${cpus()[0].model}, Node ${process.version}, Vitest ${version}`
+}
+
+export function median(numbers) {
+  const sorted = numbers.toSorted((a, b) => a - b)
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
+
+export function times(count, make) {
+  return Array.from({ length: count }, (_, index) => make(index))
+}
+
+export function printTable(head, rows) {
+  for (const cells of [head, head.map(() => '---'), ...rows]) console.log(`| ${cells.join(' | ')} |`)
+}
+
+export function readProc(path) {
+  try {
+    return readFileSync(`/proc/${path}`, 'utf8')
+  } catch {
+    return ''
+  }
+}
+
+export function listProc(path) {
+  try {
+    return readdirSync(`/proc/${path}`)
+  } catch {
+    return []
+  }
+}
+
+function treeOf(pid) {
+  const children = readProc(`${pid}/task/${pid}/children`).split(' ').filter(Boolean)
+  return [pid, ...children.flatMap(treeOf)]
+}
+
+function megabytes(path, field) {
+  return (Number(new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(readProc(path))?.[1] ?? 0) * 1024) / 1e6
+}
+
+function sum(numbers) {
+  return numbers.reduce((total, each) => total + each, 0)
+}
