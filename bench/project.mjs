@@ -6,17 +6,21 @@ import { cpus, tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
-const POOL = new URL('../dist/index.js', import.meta.url).href
+const PACKAGE = fileURLToPath(new URL('..', import.meta.url))
 const SAMPLE_MS = 500
-export const NODE_MODULES = fileURLToPath(new URL('../node_modules', import.meta.url))
+export const NODE_MODULES = join(PACKAGE, 'node_modules')
 
 /** `pool` is the options of `isolatePool`, or `'forks'`. */
 export function createProject({ pool, test = {}, files = {} }) {
-  const root = mkdtempSync(join(tmpdir(), 'vitest-isolate-bench-'))
-  process.on('exit', () => rmSync(root, { recursive: true, force: true }))
-  symlinkSync(NODE_MODULES, join(root, 'node_modules'))
-  const poolSource = pool === 'forks' ? `'forks'` : `(await import('${POOL}')).isolatePool(${JSON.stringify(pool)})`
-  const config = `export default { cacheDir: '.cache', test: { ...${JSON.stringify(test)}, pool: ${poolSource} } }`
+  const parent = mkdtempSync(join(tmpdir(), 'vitest-isolate-bench-'))
+  const root = join(parent, 'project')
+  process.on('exit', () => rmSync(parent, { recursive: true, force: true }))
+  mkdirSync(join(root, 'node_modules'), { recursive: true })
+  symlinkSync(NODE_MODULES, join(parent, 'node_modules'))
+  symlinkSync(PACKAGE, join(root, 'node_modules/vitest-isolate'))
+  const poolSource =
+    pool === 'forks' ? `'forks'` : `(await import('vitest-isolate')).isolatePool(${JSON.stringify(pool)})`
+  const config = `export default { test: { ...${JSON.stringify(test)}, pool: ${poolSource} } }`
   for (const [name, text] of Object.entries({ ...files, 'vitest.config.mjs': config })) {
     mkdirSync(dirname(join(root, name)), { recursive: true })
     writeFileSync(join(root, name), text)

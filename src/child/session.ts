@@ -62,7 +62,7 @@ export class Session {
         }),
     }
     const worker = new Worker(this.#vitest, order, host)
-    const findHazard = this.#forking?.watchLoad(worker)
+    const findHazard = this.#forking?.watchLoad(worker, order)
     this.#worker = worker
     this.#channel.send({ type: 'done', failure: await worker.run() })
   }

@@ -22,7 +22,7 @@ export async function runFile(context: FileContext): Promise<void> {
   if ('error' in annotation) return reportUnloaded(context, queued, [failure('Error', annotation.error)])
 
   const per = project.isBenchmarking ? 'file' : (annotation.per ?? options.per)
-  const strategy = new Strategy(context)
+  const strategy = new Strategy(context, source)
   const lane = new Lane(context, strategy, request.start.poolId)
   try {
     const loaded = await lane.loadFirst(per === 'file')

@@ -71,7 +71,8 @@ export class Lane {
     } catch (error) {
       return { failures: [startFailure(error)] }
     }
-    const load = await visit.load(this.poolId, purpose, logsToSkip)
+    const expectsManyForks = purpose !== 'snapshots' && this.#strategy.expectsManyForks
+    const load = await visit.load(this.poolId, { purpose, expectsManyForks }, logsToSkip)
     if ('file' in load) {
       if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
       return { visit, file: load.file }

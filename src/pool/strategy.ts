@@ -2,19 +2,30 @@ import type { Engine } from '../engines/engine.ts'
 import type { Hazard } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
 
+const TEST_CALL = /\b(?:it|test)\(/g
+const TABLE_OF_TESTS = /\b(?:it|test|describe)\.(?:each|for)\b/
+const MANY_TESTS = 8
+
 /** How a file's processes are made, from the cheapest way to the safest. A file only ever steps down. */
 export class Strategy {
   #way: 'fork after loading' | 'fork before loading' | 'spawn'
   #unsaid: string | undefined
   readonly #context: FileContext
+  readonly #seemsLarge: boolean
 
-  constructor(context: FileContext) {
+  constructor(context: FileContext, source: string) {
+    this.#seemsLarge = TABLE_OF_TESTS.test(source) || (source.match(TEST_CALL)?.length ?? 0) >= MANY_TESTS
     this.#context = context
     this.#way = context.mayFork ? 'fork after loading' : 'spawn'
   }
 
   get forksLoadedFile(): boolean {
     return this.#way === 'fork after loading'
+  }
+
+  /** Its tests cannot be counted before it loads, so this goes by the look of its source. */
+  get expectsManyForks(): boolean {
+    return this.forksLoadedFile && this.#seemsLarge
   }
 
   get mustSpawn(): boolean {

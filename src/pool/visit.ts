@@ -58,13 +58,13 @@ export class Visit {
     return this.#supervisor.child
   }
 
-  load(poolId: number, purpose: LoadOrder['purpose'], logsToSkip = 0): Promise<Load> {
+  load(poolId: number, terms: Pick<LoadOrder, 'purpose' | 'expectsManyForks'>, logsToSkip = 0): Promise<Load> {
     const { request, options } = this.#context
     const order = {
-      requests: requestsFor(request, poolId, purpose),
+      requests: requestsFor(request, poolId, terms.purpose),
       budgets: options.sanitize,
       superjson: options.superjson,
-      purpose,
+      ...terms,
     }
     this.#logsToSkip = logsToSkip
     this.#supervisor.send({ type: 'load', order, marker: this.child.marker })

@@ -4,7 +4,15 @@ import { fileURLToPath } from 'node:url'
 /** On SIGINT, Node prints where JavaScript is running: the stack of a stuck test, with no debugger port. */
 export const SPAWN_FLAGS: string[] = ['--trace-sigint']
 
-/** V8's helper threads do not survive a fork, so a process that will be forked must not rely on any. */
-export const FORK_FLAGS: string[] = ['--single-threaded', '--v8-pool-size=1']
+export const FORK_FLAGS: string[] = [
+  // V8's helper threads do not survive a fork, so a process that will be forked must not rely on any.
+  '--single-threaded',
+  '--v8-pool-size=1',
+  // To V8 a fork server looks idle, so each of its forks would start by collecting garbage and dropping compiled code.
+  '--no-memory-reducer',
+  '--no-flush-bytecode',
+  // Until Vitest has loaded. Each fork would otherwise compile the same functions again.
+  '--no-lazy',
+]
 
 export const ADDON_PATH: string = fileURLToPath(new URL(`../engines/fork/fork-${process.arch}.node`, import.meta.url))

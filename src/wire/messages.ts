@@ -18,6 +18,8 @@ export interface LoadOrder {
   superjson: string | undefined
   /** The first load sends the tree. A later one repeats no output. A process that only saves snapshots imports nothing. */
   purpose: 'first' | 'again' | 'snapshots'
+  /** A guess, which only decides whether it pays to compile the file's modules whole. */
+  expectsManyForks: boolean
 }
 
 export interface UnitOrder {

@@ -1,7 +1,7 @@
 import process from 'node:process'
-import { setFlagsFromString } from 'node:v8'
+import type { Vitest } from '../../vitest/child/modules.ts'
 import type { Worker } from '../../vitest/child/worker.ts'
-import type { Hazard } from '../../wire/messages.ts'
+import type { Hazard, LoadOrder } from '../../wire/messages.ts'
 import type { Channel } from '../channel.ts'
 import { type Addon, loadAddon } from './addon.ts'
 import { leaveThroughAddon } from './exit.ts'
@@ -10,6 +10,7 @@ import { prepareIdentity } from './identity.ts'
 import { prepareRandomness } from './randomness.ts'
 import { selfTest } from './self-test.ts'
 import { refuseThreads } from './threads.ts'
+import { compileEagerly, warmUp } from './warm-up.ts'
 
 /** Must be called before Vitest is imported, which saves some of what this replaces. */
 export function prepareForking(address: string, channel: Channel): Forking {
@@ -32,10 +33,12 @@ export class Forking {
     refuseThreads((reason) => this.#onThread(reason))
   }
 
-  /** Compiles what `load` imports at once. V8 would otherwise compile each function again in every fork. */
-  async preload<Loaded>(load: () => Promise<Loaded>): Promise<Loaded> {
-    setFlagsFromString('--no-flush-bytecode')
-    return await load()
+  /** Imports what all forks share, and leaves it compiled and warm. */
+  async preload(load: () => Promise<Vitest>): Promise<Vitest> {
+    const vitest = await load()
+    await warmUp(vitest)
+    compileEagerly(false)
+    return vitest
   }
 
   /** Returns in each fork, with what must not be shared renewed. */
@@ -57,12 +60,17 @@ export class Forking {
   }
 
   /** Call as a file starts to load. The function that it returns says whether the loaded file may be forked. */
-  watchLoad(worker: Worker): () => Promise<Hazard | undefined> {
+  watchLoad(worker: Worker, { expectsManyForks }: LoadOrder): () => Promise<Hazard | undefined> {
     this.#onThread = (reason) => {
       this.#channel.send({ type: 'needs-spawn', reason })
       worker.cancel()
     }
-    return watchLoad(this.#addon, this.#channel.fd, worker)
+    const findHazard = watchLoad(this.#addon, this.#channel.fd, worker)
+    compileEagerly(expectsManyForks)
+    return () => {
+      compileEagerly(false)
+      return findHazard()
+    }
   }
 
   async selfTest(): Promise<void> {

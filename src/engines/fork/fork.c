@@ -16,12 +16,15 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #define TOKEN_LENGTH 32
-#define STACK_SIGNAL 40 // A real-time signal, which Node offers no way to listen for.
+// Real-time signals, which Node offers no way to listen for.
+#define STACK_SIGNAL 40
+#define LEAVING_SIGNAL 41
 
 // The public head of libuv's uv_loop_t, which its ABI keeps stable.
 struct uv_loop_s {
@@ -37,6 +40,7 @@ extern int uv_loop_fork(struct uv_loop_s *loop);
 
 static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
 static int wake_pipe[2];
+static pid_t server_pid;
 
 static napi_env stack_env;
 static napi_ref stack_callback;
@@ -113,15 +117,17 @@ static void reconnect(int target, const char *token, char role) {
   close(fd);
 }
 
-static void on_child_exit(int signal) {
-  int saved = errno;
-  if (write(wake_pipe[1], &signal, 1) < 0) errno = saved;
+static void on_child_exit(int signal, siginfo_t *info, void *unused) {
+  (void)unused;
+  int saved = errno, leaving[2] = {signal == LEAVING_SIGNAL ? info->si_pid : 0, info->si_value.sival_int};
+  if (write(wake_pipe[1], leaving, sizeof leaving) < 0) errno = saved;
 }
 
 static void report_exits(int control) {
-  char drained[64];
-  int status;
-  while (read(wake_pipe[0], drained, sizeof drained) > 0) continue;
+  int status, leaving[2];
+  while (read(wake_pipe[0], leaving, sizeof leaving) > 0) {
+    if (leaving[0]) dprintf(control, "exited %d %d\n", leaving[0], leaving[1]);
+  }
   for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
     if (WIFSIGNALED(status)) dprintf(control, "signalled %d %d\n", pid, WTERMSIG(status));
     else dprintf(control, "exited %d %d\n", pid, WEXITSTATUS(status));
@@ -153,7 +159,7 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   char token[TOKEN_LENGTH + 1], path[sizeof main_address.sun_path + 1] = {0};
   int channel;
   struct uv_loop_s *loop;
-  struct sigaction on_child = {.sa_handler = on_child_exit, .sa_flags = SA_RESTART | SA_NOCLDSTOP}, previous;
+  struct sigaction on_child = {.sa_sigaction = on_child_exit, .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP}, previous;
 
   napi_get_cb_info(env, info, &count, args, NULL, NULL);
   napi_get_value_string_latin1(env, args[0], path, sizeof path, NULL);
@@ -167,11 +173,14 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   if (pipe2(wake_pipe, O_CLOEXEC | O_NONBLOCK) != 0) _exit(71);
   sigaction(SIGCHLD, &on_child, &previous);
+  sigaction(LEAVING_SIGNAL, &on_child, NULL);
+  server_pid = getpid();
   int control = greet_main(token, 's');
   let_memory_fork();
   fork_on_request(control, token);
 
   sigaction(SIGCHLD, &previous, NULL);
+  signal(LEAVING_SIGNAL, SIG_DFL);
   close(control), close(wake_pipe[0]), close(wake_pipe[1]);
   reconnect(STDOUT_FILENO, token, 'o');
   reconnect(STDERR_FILENO, token, 'e');
@@ -191,6 +200,16 @@ static napi_value pending_requests(napi_env env, napi_callback_info info) {
   return count;
 }
 
+// The kernel takes milliseconds to free a process's memory. With no descriptor and no child left, a fork holds nothing
+// that the next test could meet, so it is reported as gone at once.
+static void announce_leaving(int code) {
+#ifdef SYS_close_range
+  siginfo_t child;
+  if (getppid() != server_pid || waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0) return;
+  if (syscall(SYS_close_range, 0, ~0U, 0) == 0) sigqueue(server_pid, LEAVING_SIGNAL, (union sigval){code & 0xff});
+#endif
+}
+
 // exit(code): a normal exit would wait for threads that the fork left behind.
 static napi_value exit_now(napi_env env, napi_callback_info info) {
   napi_value arg;
@@ -199,6 +218,7 @@ static napi_value exit_now(napi_env env, napi_callback_info info) {
   napi_get_cb_info(env, info, &count, &arg, NULL, NULL);
   napi_get_value_int32(env, arg, &code);
   fflush(NULL);
+  announce_leaving(code);
   _exit(code);
 }
 

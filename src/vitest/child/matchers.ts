@@ -7,7 +7,10 @@ import type { Sanitizer } from './sanitizer.ts'
 export interface Chai {
   Assertion: { prototype: Record<'assert' | 'toMatchObject', Callable> }
   AssertionError: new () => Error
-  expect: { extend(expect: unknown, matchers: Record<string, Callable>): void }
+  expect: {
+    (actual: unknown): { to: { deep: { equal(expected: unknown): void } } }
+    extend(expect: unknown, matchers: Record<string, Callable>): void
+  }
   util: { flag(assertion: unknown, name: string, ...value: unknown[]): unknown }
 }
 

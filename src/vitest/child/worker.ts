@@ -1,4 +1,3 @@
-import timers from 'node:timers'
 import { encode } from '../../wire/codec.ts'
 import type { LoadOrder } from '../../wire/messages.ts'
 import type { Host } from './host.ts'
@@ -7,9 +6,7 @@ import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
 import { RunnerAdapter } from './runner.ts'
 import { Sanitizer } from './sanitizer.ts'
-import { catchUnhandled } from './unhandled.ts'
-
-const { setImmediate, setTimeout } = timers
+import { catchUnhandled, oneMoreTurn } from './unhandled.ts'
 
 const RUNNER_ID = 'vitest-isolate:runner'
 const BUILT_IN_ENVIRONMENTS = ['node', 'jsdom', 'happy-dom', 'edge-runtime']
@@ -68,8 +65,7 @@ export class Worker {
     let error = await this.#rpc.request(start)
     if (!error) {
       error = await this.#rpc.request(run)
-      // A timer or a rejection that the test left behind gets the turn that it would have on stock Vitest.
-      await new Promise((resolve) => setTimeout(() => setImmediate(resolve)))
+      await oneMoreTurn()
       const stopError = await this.#rpc.request({ __vitest_worker_request__: true, type: 'stop' })
       error ??= stopError
     }

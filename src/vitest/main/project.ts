@@ -13,10 +13,13 @@ const FRAME_POSITION = /^(\s*at (?:.*? \()?)(.+):(\d+):(\d+)(\)?)$/gm
 export class Project {
   readonly #options: PoolOptions
   readonly #project: TestProject
+  /** Vitest builds this anew each time that it is read. */
+  readonly #serialized: TestProject['serializedConfig']
 
   constructor(options: PoolOptions) {
     this.#options = options
     this.#project = options.project
+    this.#serialized = options.project.serializedConfig
   }
 
   /** The same object for all projects of a run. */
@@ -44,7 +47,7 @@ export class Project {
   }
 
   get seed(): number | undefined {
-    return this.#project.serializedConfig.sequence.seed
+    return this.#serialized.sequence.seed
   }
 
   /** Vitest 4's benchmarks are compared with each other, in one process. */
@@ -53,9 +56,7 @@ export class Project {
   }
 
   get isInspected(): boolean {
-    return (
-      this.#project.serializedConfig.inspector.enabled === true || /^--(inspect|debug)/.test(this.debuggingFlag ?? '')
-    )
+    return this.#serialized.inspector.enabled === true || /^--(inspect|debug)/.test(this.debuggingFlag ?? '')
   }
 
   /** What asks for a debugger or a profiler, which need threads and a normal exit. */
@@ -63,7 +64,7 @@ export class Project {
     const { env, execArgv } = this.#options
     const flag = DEBUGGING_FLAG.exec([...execArgv, env.NODE_OPTIONS].join(' '))?.[1]
     if (flag) return flag
-    if (this.#project.serializedConfig.inspector.enabled) return '--inspect'
+    if (this.#serialized.inspector.enabled) return '--inspect'
     if ((this.config.experimental.openTelemetry ?? this.vitest.config.experimental.openTelemetry)?.enabled)
       return 'OpenTelemetry'
     return env.NODE_V8_COVERAGE ? 'NODE_V8_COVERAGE' : undefined
