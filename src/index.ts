@@ -1,8 +1,7 @@
 import type {} from 'vitest'
 import type { PoolRunnerInitializer } from 'vitest/node'
-import { whyForkIsMissing } from './engines/fork/fork-engine.ts'
-import { type IsolateOptions, resolveOptions } from './options/options.ts'
-import { ForkUnavailableError, IsolateWorker, POOL_NAME } from './pool/pool-worker.ts'
+import type { IsolateOptions } from './options/options.ts'
+import { createPool } from './pool/create-pool.ts'
 import { checkInstalledVersion } from './vitest/main/version.ts'
 
 export type { IsolateOptions }
@@ -25,8 +24,5 @@ declare module 'vitest' {
  */
 export function isolatePool(options?: IsolateOptions): PoolRunnerInitializer {
   checkInstalledVersion()
-  const resolved = resolveOptions(options, process.env)
-  const missing = resolved.engine === 'fork' && whyForkIsMissing()
-  if (missing) throw new ForkUnavailableError(missing)
-  return { name: POOL_NAME, createPoolWorker: (poolOptions) => new IsolateWorker(poolOptions, resolved) }
+  return createPool(options)
 }

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events'
 import type { PoolOptions, PoolWorker, WorkerRequest } from 'vitest/node'
-import { whyForkIsMissing } from '../engines/fork/fork-engine.ts'
+import { ForkUnavailableError, whyForkIsMissing } from '../engines/fork/fork-engine.ts'
 import type { Options } from '../options/options.ts'
 import type { Registry } from '../sanitize/registered.ts'
 import { Gateway } from '../vitest/main/gateway.ts'
@@ -149,11 +149,5 @@ export class IsolateWorker implements PoolWorker {
 
   #noticeOnce(text: string): void {
     if (this.#run.isFirstToSay(text)) this.#project.notice(text)
-  }
-}
-
-export class ForkUnavailableError extends Error {
-  constructor(reason: string) {
-    super(`vitest-isolate: the engine is 'fork', which is not available: ${reason}. Use 'auto' or 'spawn'.`)
   }
 }

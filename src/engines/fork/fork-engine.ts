@@ -12,6 +12,12 @@ import { ForkServer } from './fork-server.ts'
 
 const SELF_TEST_LIMIT_MS = 20_000
 
+export class ForkUnavailableError extends Error {
+  constructor(reason: string) {
+    super(`vitest-isolate: the engine is 'fork', which is not available: ${reason}. Use 'auto' or 'spawn'.`)
+  }
+}
+
 /** Why this installation cannot fork at all, as far as that shows without trying. */
 export function whyForkIsMissing(): string | undefined {
   if (process.platform !== 'linux') return `it needs Linux, and this is ${process.platform}`

@@ -1,0 +1,73 @@
+// The pool's options as flags of the wrapper command.
+import type { IsolateOptions } from './options.ts'
+
+interface Flag {
+  path: [option: string, field?: string]
+  /** Absent on a switch. */
+  value?: string
+  help: string
+}
+
+const FLAGS: Record<string, Flag> = {
+  per: { path: ['per'], value: 'test|file', help: 'What gets a process (default: test)' },
+  engine: { path: ['engine'], value: 'auto|spawn|fork', help: 'How processes are made (default: auto)' },
+  parallel: { path: ['parallel'], help: "Run a file's tests side by side, within --maxWorkers" },
+  'memory-limit': { path: ['memoryLimit'], value: 'size', help: "Resident memory of a test's process, as in 512MB" },
+  leaks: { path: ['leaks'], value: 'warn|fail|ignore', help: 'What to say of processes left running (default: warn)' },
+  'sanitize.max-depth': { path: ['sanitize', 'maxDepth'], value: 'n', help: 'Levels of nesting in one failure' },
+  'sanitize.max-nodes': { path: ['sanitize', 'maxNodes'], value: 'n', help: 'Values in one failure' },
+  'sanitize.max-length': { path: ['sanitize', 'maxLength'], value: 'n', help: 'Characters in one string of a failure' },
+  superjson: { path: ['superjson'], value: 'path', help: 'A module whose default export is a SuperJSON instance' },
+}
+
+const OWN_FLAG = /^--(no-)?isolate-([^=]*)(?:=(.*))?$/s
+
+/** Takes the pool's flags out of a command line. Their values are checked with all other options. */
+export function splitFlags(args: readonly string[]): { options: IsolateOptions; rest: string[] } {
+  const options: Record<string, unknown> = {}
+  const rest: string[] = []
+  const queue = [...args]
+  for (let arg = queue.shift(); arg !== undefined; arg = queue.shift()) {
+    const [, negation, name, attached] = OWN_FLAG.exec(arg) ?? []
+    if (name === undefined) {
+      rest.push(arg, ...(arg === '--' ? queue.splice(0) : []))
+      continue
+    }
+    const flag = flagNamed(name)
+    if (!flag || (negation && (flag.value || attached !== undefined))) {
+      throw new TypeError(
+        `vitest-isolate: unknown flag ${arg}. Allowed: ${Object.keys(FLAGS).map(spelling).join(', ')}.`,
+      )
+    }
+    const text = flag.value ? (attached ?? (queue[0]?.startsWith('-') ? undefined : queue.shift())) : attached
+    if (flag.value && !text) throw new TypeError(`vitest-isolate: --isolate-${name} needs a value: ${flag.value}.`)
+    const [option, field] = flag.path
+    const value = typedValue(flag, text ?? String(!negation))
+    options[option] = field ? { ...(options[option] as object), [field]: value } : value
+  }
+  return { options, rest }
+}
+
+export function describeFlags(): string {
+  const rows = Object.entries(FLAGS).map(([name, { value, help }]) => [
+    spelling(name) + (value ? `=<${value}>` : ''),
+    help,
+  ])
+  const width = Math.max(...rows.map(([usage = '']) => usage.length))
+  return rows.map(([usage = '', help]) => `  ${usage.padEnd(width)}  ${help}`).join('\n')
+}
+
+function spelling(name: string): string {
+  return `--isolate-${name}`
+}
+
+/** As in Vitest, `memoryLimit` is `memory-limit` too. */
+function flagNamed(name: string): Flag | undefined {
+  const dashed = name.replace(/(?<=[a-z])[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
+  return Object.hasOwn(FLAGS, dashed) ? FLAGS[dashed] : undefined
+}
+
+function typedValue({ value }: Flag, text: string): unknown {
+  if (value === undefined && (text === 'true' || text === 'false')) return text === 'true'
+  return value === 'n' && /^\d+$/.test(text) ? Number(text) : text
+}
