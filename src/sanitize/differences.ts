@@ -140,6 +140,10 @@ class Search {
   #items(place: Place, actual: ArrayLike<unknown>, expected: ArrayLike<unknown>): void {
     this.#offer(actual.length, expected.length, place, 'length')
     const length = Math.max(actual.length, expected.length)
+    if (isVastAndSparse(actual) || isVastAndSparse(expected)) {
+      this.#fields(place, actual, expected)
+      return
+    }
     for (let index = 0; index < length && !this.#isFull(); index++) {
       const left = index < actual.length ? actual[index] : ABSENT
       const right = index < expected.length ? expected[index] : ABSENT
@@ -179,6 +183,11 @@ function unmatched(
 ): { primitives: unknown[]; objects: unknown[] } {
   const keys = [...collection.keys()].filter((key) => !other.has(key))
   return { primitives: keys.filter((key) => !isObject(key)), objects: keys.filter(isObject) }
+}
+
+/** `Array(1e9)` costs nothing to make, and seconds to walk by index. */
+function isVastAndSparse(items: ArrayLike<unknown>): boolean {
+  return items.length > MOST_PAIRS && !(Math.floor(items.length / 2) in items)
 }
 
 function kindOf(value: object): string {

@@ -1,0 +1,63 @@
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { readAnnotation } from '../../src/options/annotation.ts'
+import { holds } from '../support/properties.js'
+
+const read = (source, path = 'a.test.ts') => readAnnotation(source, path)
+
+test.each([
+  ['// @vitest-isolate', 'test'],
+  ['// @vitest-isolate test', 'test'],
+  ['//@vitest-isolate\tFILE', 'file'],
+  ['\uFEFF// @vitest-isolate file\r\nlet a\r\n', 'file'],
+  ['#!/usr/bin/env node\n// @vitest-isolate file', 'file'],
+  ['/* @vitest-isolate file */', 'file'],
+  ['/** @vitest-isolate file*/', 'file'],
+  ['/** @vitest-isolate */', 'test'],
+  ['/**\n * @vitest-isolate\n * file\n */', 'test'],
+  ['/** @vitest-isolate @vitest-environment jsdom */', 'test'],
+  ['let a = 1 // @vitest-isolate file because they share a cart', 'file'],
+  ['// @vitest-isolate file\n// @vitest-isolate File', 'file'],
+  ["const quote = /'/; // @vitest-isolate file", 'file'],
+  ['const a = "// @vitest-isolate file"', undefined],
+  ['const a = `\n// @vitest-isolate file\n`', undefined],
+  ['const a = /\\/* @vitest-isolate file */', undefined],
+  ['// @vitest-isolated file', undefined],
+  ['// see `@vitest-isolate` in the docs', undefined],
+  ['', undefined],
+])('%j means %s', (source, per) => {
+  expect(read(source)).toEqual({ per })
+})
+
+test('text in JSX is no comment', () => {
+  expect(read('const a = <p>// @vitest-isolate file</p>', 'a.test.tsx')).toEqual({ per: undefined })
+  expect(read("const a = <p>it's</p> // @vitest-isolate file", 'a.test.tsx')).toEqual({ per: 'file' })
+})
+
+test('an unknown value, or two that disagree, is an error', () => {
+  expect(read('// @vitest-isolate suite').error).toBe('@vitest-isolate takes "test" or "file", but this file says "suite".')
+  expect(read('// @vitest-isolate\n// @vitest-isolate file').error).toContain('says both')
+})
+
+const pieces = ['//', '/*', '*/', '`', '"', "'", '\\', '\n', '\r', '{', '}', '$', '/', '<a>', '</', ' ', 'file', 'test']
+const noise = fc.string({ unit: fc.oneof(fc.constantFrom(...pieces, '@vitest-isolate'), fc.string({ unit: 'binary' })) })
+
+test('any text gives a value or an error, and never throws', () => {
+  holds(
+    fc.property(noise, fc.constantFrom('a.ts', 'a.tsx'), (source, path) => {
+      const { per, error } = read(source, path)
+      expect(typeof error === 'string' || [undefined, 'test', 'file'].includes(per)).toBe(true)
+    }),
+    1000,
+  )
+})
+
+test('nothing in a string counts, and nothing in a string hides a comment', () => {
+  holds(
+    fc.property(noise, (text) => {
+      const code = `const a = ${JSON.stringify(`${text} // @vitest-isolate test`)}`
+      expect(read(code)).toEqual({ per: undefined })
+      expect(read(`${code} // @vitest-isolate file`)).toEqual({ per: 'file' })
+    }),
+  )
+})

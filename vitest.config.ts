@@ -1,0 +1,26 @@
+import { defineConfig } from 'vitest/config'
+
+const ENGINES = process.platform === 'linux' ? ['fork', 'spawn'] : ['spawn']
+/** These start real Vitest runs. The limit only keeps a hang from stalling the suite. */
+const REAL_RUNS = { testTimeout: 180_000, hookTimeout: 180_000 }
+
+// The suite itself runs on stock `forks`, so that a fault in the pool cannot hide its own failure.
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    projects: [
+      {
+        test: {
+          name: 'once',
+          include: ['test/**/*.test.js'],
+          exclude: ['test/e2e/**'],
+          provide: { engine: 'auto' },
+          ...REAL_RUNS,
+        },
+      },
+      ...ENGINES.map((engine) => ({
+        test: { name: engine, include: ['test/e2e/*.test.js'], provide: { engine }, ...REAL_RUNS },
+      })),
+    ],
+  },
+})
