@@ -35,12 +35,16 @@ test('text in JSX is no comment', () => {
 })
 
 test('an unknown value, or two that disagree, is an error', () => {
-  expect(read('// @vitest-isolate suite').error).toBe('@vitest-isolate takes "test" or "file", but this file says "suite".')
+  expect(read('// @vitest-isolate suite').error).toBe(
+    '@vitest-isolate takes "test" or "file", but this file says "suite".',
+  )
   expect(read('// @vitest-isolate\n// @vitest-isolate file').error).toContain('says both')
 })
 
 const pieces = ['//', '/*', '*/', '`', '"', "'", '\\', '\n', '\r', '{', '}', '$', '/', '<a>', '</', ' ', 'file', 'test']
-const noise = fc.string({ unit: fc.oneof(fc.constantFrom(...pieces, '@vitest-isolate'), fc.string({ unit: 'binary' })) })
+const noise = fc.string({
+  unit: fc.oneof(fc.constantFrom(...pieces, '@vitest-isolate'), fc.string({ unit: 'binary' })),
+})
 
 test('any text gives a value or an error, and never throws', () => {
   holds(

@@ -72,18 +72,21 @@ test('the input is left as it was', () => {
   )
 })
 
-test.each(['failure', 'record'])('a copy for a %s stays in its budgets, apart from the marks of its cuts', (purpose) => {
-  holds(
-    fc.property(hostileGraphs, budgets, ({ build }, chosen) => {
-      const copy = new Copier(purpose, rulesWith(chosen)).copy(build().nodes)
-      const { nodes, depth, length } = measure(JSON.parse(JSON.stringify(copy, withoutBytes)))
-      expect(depth).toBeLessThanOrEqual(chosen.maxDepth + 1)
-      expect(nodes).toBeLessThanOrEqual(chosen.maxNodes * 2 + chosen.maxDepth * 2)
-      expect(length).toBeLessThanOrEqual(chosen.maxLength + 150)
-      expectToTravel(copy)
-    }),
-  )
-})
+test.each(['failure', 'record'])(
+  'a copy for a %s stays in its budgets, apart from the marks of its cuts',
+  (purpose) => {
+    holds(
+      fc.property(hostileGraphs, budgets, ({ build }, chosen) => {
+        const copy = new Copier(purpose, rulesWith(chosen)).copy(build().nodes)
+        const { nodes, depth, length } = measure(JSON.parse(JSON.stringify(copy, withoutBytes)))
+        expect(depth).toBeLessThanOrEqual(chosen.maxDepth + 1)
+        expect(nodes).toBeLessThanOrEqual(chosen.maxNodes * 2 + chosen.maxDepth * 2)
+        expect(length).toBeLessThanOrEqual(chosen.maxLength + 150)
+        expectToTravel(copy)
+      }),
+    )
+  },
+)
 
 function withoutBytes(_, value) {
   if (value?.type === 'Buffer') return 0
@@ -102,12 +105,19 @@ test('a record keeps all that a structured clone and JSON both survive', () => {
 
 test('no cut removes the place where two texts differ', () => {
   holds(
-    fc.property(fc.integer({ min: 0, max: 200_000 }), fc.integer({ min: 0, max: 200_000 }), budgets, (head, tail, chosen) => {
-      const [actual, expected] = ['ACTUAL', 'WANTED'].map((word) => `${'ab\n'.repeat(head)}${word}${'c'.repeat(tail)}`)
-      const comparison = compare({ text: actual }, { text: expected }, rulesWith(chosen))
-      expect(comparison.actual).toContain('ACTUAL')
-      expect(comparison.expected).toContain('WANTED')
-    }),
+    fc.property(
+      fc.integer({ min: 0, max: 200_000 }),
+      fc.integer({ min: 0, max: 200_000 }),
+      budgets,
+      (head, tail, chosen) => {
+        const [actual, expected] = ['ACTUAL', 'WANTED'].map(
+          (word) => `${'ab\n'.repeat(head)}${word}${'c'.repeat(tail)}`,
+        )
+        const comparison = compare({ text: actual }, { text: expected }, rulesWith(chosen))
+        expect(comparison.actual).toContain('ACTUAL')
+        expect(comparison.expected).toContain('WANTED')
+      },
+    ),
     50,
   )
 })
@@ -116,16 +126,26 @@ test('no cut removes the place where two graphs differ', () => {
   const wrappers = {
     field: (inner) => ({ before: Array(40).fill('same'), inner, after: 1 }),
     item: (inner) => [...Array(40).keys(), inner],
-    entry: (inner) => new Map([['same', 1], ['key', inner]]),
+    entry: (inner) =>
+      new Map([
+        ['same', 1],
+        ['key', inner],
+      ]),
     member: (inner) => new Set([1, 2, inner]),
     cause: (inner) => Object.assign(new Error('same'), { stack: '', inner }),
   }
   holds(
-    fc.property(fc.array(fc.constantFrom(...Object.keys(wrappers)), { maxLength: 60, size: 'max' }), budgets, (path, chosen) => {
-      const [actual, expected] = [1234567, 7654321].map((leaf) => path.reduce((inner, kind) => wrappers[kind](inner), leaf))
-      const comparison = compare(actual, expected, rulesWith(chosen))
-      expect(comparison.actual).toContain('1234567')
-      expect(comparison.expected).toContain('7654321')
-    }),
+    fc.property(
+      fc.array(fc.constantFrom(...Object.keys(wrappers)), { maxLength: 60, size: 'max' }),
+      budgets,
+      (path, chosen) => {
+        const [actual, expected] = [1234567, 7654321].map((leaf) =>
+          path.reduce((inner, kind) => wrappers[kind](inner), leaf),
+        )
+        const comparison = compare(actual, expected, rulesWith(chosen))
+        expect(comparison.actual).toContain('1234567')
+        expect(comparison.expected).toContain('7654321')
+      },
+    ),
   )
 })

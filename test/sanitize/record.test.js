@@ -39,7 +39,11 @@ test.each([
   ['deserialize', { cents: 5 }],
 ])('a transformer whose %s throws costs that one value', (step, price) => {
   const registry = new SuperJSON()
-  const working = { isApplicable: (value) => value instanceof Money, serialize: () => 5, deserialize: () => new Money() }
+  const working = {
+    isApplicable: (value) => value instanceof Money,
+    serialize: () => 5,
+    deserialize: () => new Money(),
+  }
   const broken = () => {
     throw new Error('broken')
   }

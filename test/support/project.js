@@ -44,9 +44,14 @@ export function createProject({ fixture, files = {}, pool = {}, test = {}, name 
   if (fixture) fs.cpSync(join(PACKAGE, 'fixtures', fixture), project.root, { recursive: true })
   for (const [path, text] of Object.entries(files)) project.write(path, text)
   if (pool !== null && !project.has('vitest.config.ts')) {
-    const [poolSource, testSource] = [pool, test].map((each) => (typeof each === 'string' ? each : JSON.stringify(each)))
+    const [poolSource, testSource] = [pool, test].map((each) =>
+      typeof each === 'string' ? each : JSON.stringify(each),
+    )
     const options = `{ maxWorkers: 1, ...${testSource}, pool: isolatePool(${poolSource}) }`
-    project.write('vitest.config.ts', `import { isolatePool } from 'vitest-isolate'\nexport default { test: ${options} }`)
+    project.write(
+      'vitest.config.ts',
+      `import { isolatePool } from 'vitest-isolate'\nexport default { test: ${options} }`,
+    )
   }
   return project
 }
@@ -162,7 +167,10 @@ class Result {
   }
 
   expectAllPassed(count) {
-    expect(this.tests.map(({ state }) => state), this.output).toEqual(Array(count).fill('passed'))
+    expect(
+      this.tests.map(({ state }) => state),
+      this.output,
+    ).toEqual(Array(count).fill('passed'))
     expect(this.exitCode, this.output).toBe(0)
   }
 

@@ -38,7 +38,16 @@ export default class Recorder {
     const { state, errors = [], note } = test.result()
     const { retryCount, repeatCount, flaky } = test.diagnostic() ?? {}
     const counts = { retryCount, repeatCount, flaky }
-    return { id: test.id, name: test.name, state, errors, note, meta: test.meta(), annotations: test.annotations(), counts }
+    return {
+      id: test.id,
+      name: test.name,
+      state,
+      errors,
+      note,
+      meta: test.meta(),
+      annotations: test.annotations(),
+      counts,
+    }
   }
 
   nameOf(entity) {

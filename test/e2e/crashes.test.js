@@ -1,0 +1,178 @@
+import { beforeAll, describe, expect, test } from 'vitest'
+import { createProject, run, testFile } from '../support/project.js'
+
+describe.each(['test', 'file'])('with per: %s, a death', (per) => {
+  let result
+  beforeAll(async () => {
+    const test = { execArgv: ['--max-old-space-size=100'] }
+    result = await run({ fixture: 'crashes', pool: { per }, test, args: ['deaths'] })
+  })
+
+  test.each([
+    ['a segfault', /killed by SIGSEGV.*\n.*stderr:\n {2}\| last words$/],
+    ['an exit with code 0', /exited with code 0/],
+    ['a full heap', /ran out of memory/],
+    ['a crash that is expected to fail', /SIGKILL/],
+    ['process.exit', /process.exit unexpectedly called with "3"/],
+  ])('by %s fails that test', (name, message) => {
+    expect(result.error(name).message).toMatch(message)
+  })
+
+  test('is no failure that test.fails expects, in any repeat', () => {
+    expect(result.test('a crash in one repeat').state).toBe('failed')
+  })
+
+  test('is retried', () => {
+    expect(result.test('a crash that is retried')).toMatchObject({ state: 'passed', counts: { retryCount: 1 } })
+  })
+
+  test('does not hide the failure before it', () => {
+    expect(result.test('a failure and then a crash').errors.map(({ name }) => name)).toEqual([
+      'AssertionError',
+      'ProcessCrashError',
+    ])
+  })
+
+  test("in a suite's hook fails that suite", () => {
+    expect(result.suite('a set-up that dies').errors).toMatchObject([{ name: 'ProcessCrashError' }])
+    expect(result.states).toMatchObject({ 'never run': 'skipped', 'never run either': 'skipped' })
+  })
+
+  test('costs no other test', () => {
+    expect(result.states).toMatchObject({ before: 'passed', after: 'passed' })
+    expect([result.exitCode, result.unhandled]).toEqual([1, []])
+  })
+})
+
+test('a death while a file loads fails that file, and a test that kills its parent only itself', async () => {
+  const result = await run({
+    files: {
+      'a.test.ts': `process.kill(process.pid, 'SIGABRT')`,
+      'b.test.ts': testFile(`
+        import { readFileSync } from 'node:fs'
+        test('parricide', () => {
+          const isForkServer = readFileSync('/proc/' + process.ppid + '/cmdline', 'utf8').includes('tinypool')
+          process.kill(isForkServer ? process.ppid : process.pid, 'SIGKILL')
+          return new Promise(() => {})
+        })
+        test('after', () => {})`),
+    },
+  })
+  expect(result.suite('a.test.ts').errors[0].message).toContain('SIGABRT')
+  expect(result.states).toEqual({ parricide: 'failed', after: 'passed' })
+})
+
+describe('a hang', () => {
+  let result
+  beforeAll(async () => {
+    result = await run({ fixture: 'crashes', test: { maxConcurrency: 8 }, args: ['hangs'] })
+  })
+
+  test.each(['an endless loop', 'a microtask loop', 'blocked', 'stopped', 'deaf to signals'])(
+    'is ended: %s',
+    (name) => {
+      expect(result.error(name)).toMatchObject({
+        name: 'HardTimeoutError',
+        message: expect.stringContaining('in 200ms'),
+      })
+    },
+  )
+
+  test('in JavaScript shows where, in the source', () => {
+    expect(result.error('an endless loop').stack).toMatch(/at spin .*hangs.test.ts:[56]:.*\n.*hangs.test.ts:10:/)
+  })
+
+  test('in a hook fails its suite', () => {
+    expect(result.suite('a stuck hook').errors[0].message).toContain('Hook timed out in 200ms')
+  })
+
+  test("is left to Vitest's own timeout where that works", () => {
+    expect(result.error('only waiting').name).toBe('Error')
+  })
+
+  test('is not what a slow test without a timeout is', () => {
+    expect(result.states).toMatchObject({ 'no timeout': 'passed', after: 'passed' })
+  })
+})
+
+test('loading is bounded too', async () => {
+  const result = await run({ files: { 'a.test.ts': 'for (;;);' }, test: { hookTimeout: 100, teardownTimeout: 1600 } })
+  expect(result.suite('a.test.ts').errors[0].message).toContain('Loading the file timed out in 10000ms')
+})
+
+test('a test cannot break its own reporting', async () => {
+  const { tests, unhandled } = await run({ fixture: 'crashes', args: ['tampering'] })
+  expect(tests).toHaveLength(9)
+  for (const { name, errors } of tests) expect(errors, name).toMatchObject([{ message: 'the real failure' }])
+  expect(unhandled).toEqual([])
+})
+
+describe.runIf(process.platform === 'linux')('leaked processes are ended before the next test', () => {
+  const leaks = (policy) => run({ fixture: 'crashes', pool: { leaks: policy }, args: ['leaks'] })
+
+  test('with a warning on the test', async () => {
+    const result = await leaks('warn')
+    result.expectAllPassed(3)
+    expect(result.logs).toMatchObject([
+      { owner: 'a child', content: expect.stringContaining('sleep 601') },
+      { owner: 'a detached grandchild that ignores SIGTERM', content: expect.stringContaining('sleep 602') },
+    ])
+  })
+
+  test('with a failure', async () => {
+    const { tests } = await leaks('fail')
+    expect(tests.map(({ errors }) => errors.map(({ name }) => name))).toEqual([
+      ['ProcessLeakError'],
+      ['ProcessLeakError'],
+      [],
+    ])
+  })
+
+  test('in silence', async () => {
+    const result = await leaks('ignore')
+    result.expectAllPassed(3)
+    expect(result.logs).toEqual([])
+  })
+})
+
+test('a test that takes too much memory, floods its output or garbles its channel fails alone', async () => {
+  const result = await run({ fixture: 'crashes', pool: { memoryLimit: '400MB' }, args: ['excess'] })
+  expect(result.error('too much memory').message).toMatch(/reached \d+ MB .* memoryLimit of 400MB/)
+  expect(result.error('a flood').name).toBe('OutputFloodError')
+  expect(result.error('garbage').name).toBe('ChannelError')
+  expect(result.states.after).toBe('passed')
+  expect(result.output.length).toBeLessThan(1e6)
+})
+
+describe('a process that cannot start is a clear error', () => {
+  const files = { 'a.test.ts': testFile(`test.each([1, 2, 3])('%i', () => {})`) }
+
+  test('with a bad execArgv', async () => {
+    const { output, exitCode } = await run({ files, test: { execArgv: ['--no-such-flag'] } })
+    expect(output).toContain('bad option: --no-such-flag')
+    expect(exitCode).toBe(1)
+  })
+
+  test.runIf(process.platform === 'linux')('with no descriptor left', async () => {
+    const hog = `
+      import { closeSync, openSync } from 'node:fs'
+      export default class {
+        held = []
+        onTestCaseResult() { try { for (;;) this.held.push(openSync('/dev/null')) } catch {} }
+        onTestModuleEnd() { for (const fd of this.held.splice(0)) closeSync(fd) }
+      }`
+    const more = testFile(`test.each([1, 2, 3, 4, 5, 6])('%i', () => {})`)
+    const project = createProject({ files: { 'a.test.ts': more, 'hog.js': hog } })
+    const command = [
+      'sh',
+      '-c',
+      'ulimit -n 300; exec "$@"',
+      'sh',
+      process.execPath,
+      '../node_modules/vitest/vitest.mjs',
+    ]
+    const { tests, exitCode } = await project.run(['--reporter=./hog.js'], { command })
+    expect(tests.flatMap(({ errors }) => errors)[0]).toMatchObject({ name: 'ProcessStartError' })
+    expect(exitCode).toBe(1)
+  })
+})

@@ -1,0 +1,65 @@
+import { readdirSync } from 'node:fs'
+import { describe, expect, test } from 'vitest'
+import { isAlive } from '../support/processes.js'
+import { createProject, PATIENTLY, testFile } from '../support/project.js'
+
+const SNAPSHOT = '// Vitest Snapshot v1, https://vitest.dev/guide/snapshot.html\n\nexports[`later 1`] = `1`;\n'
+const SPINS = testFile(`
+  import { spawn } from 'node:child_process'
+  import { writeFileSync } from 'node:fs'
+  test('spins', { timeout: 0 }, () => {
+    spawn('sleep', ['603'], { detached: true })
+    writeFileSync('spinning', String(process.pid))
+    for (;;);
+  })
+  test('later', () => expect(1).toMatchSnapshot())`)
+
+async function whileSpinning(project, args) {
+  const session = project.start(args)
+  await expect.poll(() => project.has('spinning') && project.read('spinning'), PATIENTLY).toBeTruthy()
+  return session
+}
+
+describe.runIf(process.platform === 'linux')('nothing outlives a run whose test spins', () => {
+  test.each([
+    ['Ctrl-C', (pid) => process.kill(-pid, 'SIGINT')],
+    ['SIGTERM', (pid) => process.kill(pid, 'SIGTERM')],
+    ['SIGKILL', (pid) => process.kill(pid, 'SIGKILL')],
+  ])('after %s', async (_, end) => {
+    const project = createProject({ files: { 'a.test.ts': SPINS, '__snapshots__/a.test.ts.snap': SNAPSHOT } })
+    const session = await whileSpinning(project, ['run', '-u'])
+    end(session.child.pid)
+    expect((await session.ended).exitCode).not.toBe(0)
+    await expect.poll(session.processes, PATIENTLY).toEqual([])
+    expect(readdirSync(project.temporary)).toEqual([])
+    expect(project.read('__snapshots__/a.test.ts.snap')).toBe(SNAPSHOT)
+  })
+
+  test('after --bail', async () => {
+    const fails = testFile(`
+      import { existsSync } from 'node:fs'
+      test('fails', { timeout: 0 }, async () => {
+        await vi.waitUntil(() => existsSync('spinning'), { timeout: 100_000 })
+        expect.unreachable()
+      })`)
+    const project = createProject({ files: { 'a.test.ts': SPINS, 'b.test.ts': fails }, test: { maxWorkers: 2 } })
+    const result = await project.run(['--bail=1'])
+    expect(result.states).toEqual({ spins: 'skipped', later: 'skipped', fails: 'failed' })
+    expect(readdirSync(project.temporary)).toEqual([])
+  })
+
+  test('after a restart in watch mode, which then goes on', async () => {
+    const project = createProject({ files: { 'a.test.ts': SPINS } })
+    const session = await whileSpinning(project, ['--watch', '--reporter=verbose'])
+    const spinner = project.read('spinning')
+    project.write('a.test.ts', testFile(`test('mended', () => {})`))
+    project.write('vitest.config.ts', `${project.read('vitest.config.ts')}\n`)
+    await expect.poll(() => session.output, PATIENTLY).toContain('✓ a.test.ts > mended')
+    await expect.poll(() => isAlive(spinner), PATIENTLY).toBe(false)
+    project.write('a.test.ts', testFile(`test('edited', () => {})`))
+    await expect.poll(() => session.output, PATIENTLY).toContain('✓ a.test.ts > edited')
+    await expect.poll(() => session.processes().map(({ pid }) => pid), PATIENTLY).toEqual([session.child.pid])
+    session.child.kill()
+    await session.ended
+  })
+})
