@@ -2,16 +2,15 @@ import { Buffer } from 'node:buffer'
 import { once } from 'node:events'
 import fs from 'node:fs'
 import { connect, type Socket } from 'node:net'
-import process from 'node:process'
 import { encodeFrame, FrameReader } from '../wire/frames.ts'
 import { ROLES } from '../wire/greeting.ts'
 import type { FromChild, ToChild } from '../wire/messages.ts'
+import { killOwnProcess } from './own-process.ts'
 
 // Saved before any test can replace them.
 const { writeSync } = fs
 const { wait } = Atomics
 const { copyBytesFrom } = Buffer
-const kill = process.kill.bind(process)
 const sleeper = new Int32Array(new SharedArrayBuffer(4))
 
 const READ_BYTES = 64 * 1024
@@ -40,7 +39,8 @@ export class Channel {
       return true
     }
     this.#socket = connect({ path: address, onread: { buffer, callback } })
-    this.#socket.on('close', abandon)
+    // Nobody is left to hear a result.
+    this.#socket.on('close', killOwnProcess)
   }
 
   /** -1 on Windows, where a pipe has no descriptor. */
@@ -68,14 +68,9 @@ export class Channel {
       try {
         written += writeSync(fd, bytes, written)
       } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') abandon()
+        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') killOwnProcess()
         wait(sleeper, 0, 0, 0.2)
       }
     }
   }
-}
-
-/** Nobody is left to hear a result. */
-function abandon(): void {
-  kill(process.pid, 'SIGKILL')
 }

@@ -9,12 +9,12 @@ import { restoreBuiltins, withRealBuiltins } from './builtins.ts'
 import type { Channel } from './channel.ts'
 import { positionOf } from './closure-positions.ts'
 import type { Forking } from './fork/forking.ts'
+import { killOwnProcess, residentBytes } from './own-process.ts'
 
 // Saved before Vitest guards them or a test replaces them.
 const { writeSync } = fs
 const { env } = process
 const exit = process.exit.bind(process)
-const kill = process.kill.bind(process)
 
 /** Does what the main process says: load a file, then either run one unit of it or serve forks that do. */
 export class Session {
@@ -50,11 +50,12 @@ export class Session {
       withRealBuiltins,
       restoreBuiltins,
       positionOf,
+      residentBytes,
       loaded: async (tree) => {
         const hazard = await findHazard?.()
         // The main process shows nothing that a repeated load wrote before this mark.
         if (order.purpose === 'again') for (const fd of [1, 2]) writeSync(fd, marker)
-        this.#channel.send({ type: 'loaded', tree, hazard })
+        this.#channel.send({ type: 'loaded', tree, traits: worker.traits, hazard })
       },
       unit: () =>
         new Promise((resolve) => {
@@ -73,6 +74,6 @@ function leave(): void {
     exit(0)
   } finally {
     // Only reached where a test has disabled exiting.
-    kill(process.pid, 'SIGKILL')
+    killOwnProcess()
   }
 }

@@ -3,9 +3,9 @@ import { rmSync } from 'node:fs'
 import { isAbsolute } from 'node:path'
 import { endRun, platform } from './processes.ts'
 
-const runId = process.argv[2]
+const [runId, unmarked = '[]'] = process.argv.slice(2)
 if (runId) {
-  endRun(runId)
+  endRun(runId, JSON.parse(unmarked))
   const address = platform.channelAddress(runId)
   if (isAbsolute(address)) rmSync(address, { force: true })
 }

@@ -1,7 +1,10 @@
-export interface ProcessInfo {
+export interface ProcessIdentity {
   pid: number
   /** Tells a process from a later one with the same id. */
   started: string
+}
+
+export interface ProcessInfo extends ProcessIdentity {
   command: string
 }
 

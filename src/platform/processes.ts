@@ -1,7 +1,7 @@
 // Finding and ending processes. Only those that carry a run's marker, or descend from one that does, are signalled.
 import { linux } from './linux.ts'
 import { macos } from './macos.ts'
-import type { Platform } from './platform.ts'
+import type { Platform, ProcessIdentity } from './platform.ts'
 import { windows } from './windows.ts'
 
 export const platform: Platform = process.platform === 'linux' ? linux : process.platform === 'win32' ? windows : macos
@@ -25,9 +25,15 @@ export function signal(pid: number, name: NodeJS.Signals | number): void {
   }
 }
 
-export function endRun(runId: string): void {
+export function isRunning({ pid, started }: ProcessIdentity): boolean {
+  return platform.describe(pid)?.started === started
+}
+
+/** `unmarked` are descendants of the run's processes that lack its marker. */
+export function endRun(runId: string, unmarked: ProcessIdentity[] = []): void {
   for (let sweep = 0; sweep < MOST_SWEEPS; sweep++) {
-    const pids = withDescendants(platform.marked((marker) => marker.startsWith(`${runId}.`)))
+    const marked = platform.marked((marker) => marker.startsWith(`${runId}.`))
+    const pids = withDescendants([...marked, ...unmarked.filter(isRunning).map(({ pid }) => pid)])
     if (pids.length === 0) return
     for (const pid of pids) signal(pid, 'SIGKILL')
   }

@@ -4,7 +4,7 @@ import { ForkEngine } from '../engines/fork/fork-engine.ts'
 import { ForkServer } from '../engines/fork/fork-server.ts'
 import { SpawnEngine } from '../engines/spawn/spawn-engine.ts'
 import { Switchboard } from '../engines/switchboard.ts'
-import { hireJanitor } from '../platform/janitor.ts'
+import { Janitor } from '../platform/janitor.ts'
 import type { Project } from '../vitest/main/project.ts'
 import { SPAWN_FLAGS } from '../wire/launch.ts'
 
@@ -16,7 +16,7 @@ export type Forker = { engine: Engine } | { refusal: string }
 /** The engines of a run, which its files and projects share wherever their processes start alike. */
 export class Engines {
   readonly #switchboard = new Switchboard()
-  readonly #endAllProcesses = hireJanitor(this.#switchboard.runId)
+  readonly janitor: Janitor = new Janitor(this.#switchboard.runId)
   readonly #spawners = new Map<string, Engine>()
   readonly #forkers = new Map<string, Promise<Forker>>()
   readonly #started: Engine[] = []
@@ -59,7 +59,7 @@ export class Engines {
 
   async close(): Promise<void> {
     await Promise.all(this.#started.map((engine) => engine.close()))
-    this.#endAllProcesses()
+    this.janitor.endAll()
     this.#switchboard.close()
   }
 }

@@ -1,26 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Attempts } from '../vitest/main/attempts.ts'
 import type { Update } from '../vitest/main/intake.ts'
-import { ancestorsOf, type File, type Suite, type Task, type TaskResult, type Test, tasksIn } from '../vitest/tasks.ts'
+import { ancestorsOf, type Suite, type Task, type TaskResult, type Test, tasksIn } from '../vitest/tasks.ts'
 import type { UnitOrder } from '../wire/messages.ts'
-import type { FileContext } from './file-context.ts'
+import { Blame, noResult } from './blame.ts'
+import type { FileState } from './file-context.ts'
 import type { Lane } from './lane.ts'
-import type { Plan, Unit } from './plan.ts'
+import type { Unit } from './plan.ts'
 import { type LeafHandler, Progress } from './progress.ts'
-import type { Report } from './report.ts'
-import type { SnapshotLedger } from './snapshot-ledger.ts'
-import type { Strategy } from './strategy.ts'
-import { describeLeaks, type Failure, failure } from './supervision/endings.ts'
+import type { Failure } from './supervision/endings.ts'
 import type { Outcome } from './visit.ts'
-
-export interface FileState {
-  context: FileContext
-  file: File
-  plan: Plan
-  report: Report
-  ledger: SnapshotLedger
-  strategy: Strategy
-}
 
 /** One process's share of a unit. */
 interface Assignment {
@@ -33,16 +22,15 @@ interface Assignment {
 
 type Result = { outcome: Outcome; progress: Progress } | { failures: Failure[] }
 
-const NO_RESULT = 'The test process ended without reporting a result for this test.'
-
 /** Runs units, in as many processes as their attempts and deaths take, until each of their leaves has one result. */
 export class Executor {
   readonly #state: FileState
   readonly #tasks: Map<string, Task>
-  readonly #blocked = new Set<Suite>()
+  readonly #blame: Blame
 
   constructor(state: FileState) {
     this.#state = state
+    this.#blame = new Blame(state)
     this.#tasks = new Map([...tasksIn(state.file)].map((task) => [task.id, task]))
   }
 
@@ -73,9 +61,9 @@ export class Executor {
       const order = { leaves: [test.id], attempt: attempts.next }
       const result = await this.#runProcess({ unit, order, leaves: [test], onLeaf }, lane)
       if ('outcome' in result && result.outcome.needsSpawn !== undefined) continue
-      const { attempt, hasDied } = this.#judge(test, last, result)
+      const { attempt, byPool } = this.#judge(test, last, result)
       if (attempt.state !== 'skip') report.pass(test, 'test-prepare', { result: attempts.during(undefined), meta })
-      const { isRetried, delay } = attempts.record(attempt, hasDied)
+      const { isRetried, delay } = attempts.record(attempt, byPool)
       if ('outcome' in result) ledger[attempts.next ? 'commitUseOnly' : 'commit'](result.outcome.snapshots)
       if (delay > 0) await sleep(delay, undefined, { signal: context.cancelled }).catch(() => {})
       if (isRetried) report.pass(test, 'test-retried', { result: { ...attempts.result }, meta })
@@ -89,29 +77,22 @@ export class Executor {
     if (result.state === 'fail' && context.project.config.bail) await this.#bailIfDue()
   }
 
-  /** What one process's attempt at a test comes to. */
-  #judge(test: Test, reported: TaskResult | undefined, result: Result): { attempt: TaskResult; hasDied: boolean } {
-    if ('failures' in result) return { attempt: this.#interrupted(undefined, result.failures), hasDied: true }
+  /** What one process's attempt at a test comes to, and whether it was the pool that failed it. */
+  #judge(test: Test, reported: TaskResult | undefined, result: Result): { attempt: TaskResult; byPool: boolean } {
+    if ('failures' in result) return { attempt: this.#blame.interrupted(undefined, result.failures), byPool: true }
     const { outcome, progress } = result
+    const added = this.#blame.aftermath(outcome, test)
     const running = progress.running.get(test)
-    if (running && outcome.failure)
-      return { attempt: this.#interrupted(running.result, [outcome.failure], outcome), hasDied: true }
-    const blamed = this.#blameSuite(outcome, progress)
+    if (running && outcome.failure) {
+      return { attempt: this.#blame.interrupted(running.result, [outcome.failure, ...added], outcome), byPool: true }
+    }
+    const blamed = this.#blame.onSuite(outcome, progress)
     if (!reported) {
       const isExcused = blamed !== undefined || progress.hasSkipped(test) || this.#state.context.cancelled.aborted
-      return {
-        attempt: isExcused ? { state: 'skip' } : { state: 'fail', errors: [failure('Error', NO_RESULT)] },
-        hasDied: true,
-      }
+      return { attempt: isExcused ? { state: 'skip' } : { state: 'fail', errors: [noResult()] }, byPool: true }
     }
-    const conflicts = this.#state.ledger.conflictsIn(outcome.snapshots).map((texts) => ({
-      ...failure('Error', 'toMatchInlineSnapshot with different snapshots cannot be called at the same location'),
-      ...texts,
-    }))
-    const added = [...conflicts, ...this.#leakFailures(outcome, test)]
-    const attempt: TaskResult =
-      added.length > 0 ? { ...reported, state: 'fail', errors: [...(reported.errors ?? []), ...added] } : reported
-    return { attempt, hasDied: added.length > 0 }
+    if (added.length === 0) return { attempt: reported, byPool: false }
+    return { attempt: { ...reported, state: 'fail', errors: [...(reported.errors ?? []), ...added] }, byPool: true }
   }
 
   async #runShared(unit: Unit, lane: Lane, holds: Map<Suite, () => void>): Promise<void> {
@@ -131,10 +112,11 @@ export class Executor {
       // Tests that share a process may build on each other, so all of them start over.
       if ('outcome' in result && result.outcome.needsSpawn !== undefined) continue
       isWholeFile = false
-      if ('failures' in result) this.#failAll(leaves, result.failures)
+      if ('failures' in result) this.#blame.failAll(leaves, result.failures)
       else {
+        this.#blame.failSuite(home, this.#blame.aftermath(result.outcome, home))
         ledger.commit(result.outcome.snapshots)
-        await this.#settleShared(unit, lane, leaves, home, result)
+        await this.#settleShared(unit, lane, leaves, result)
       }
       leaves = remaining()
     }
@@ -144,17 +126,14 @@ export class Executor {
     unit: Unit,
     lane: Lane,
     leaves: Task[],
-    home: Suite,
     { outcome, progress }: Extract<Result, { outcome: Outcome }>,
   ): Promise<void> {
     const { report, context } = this.#state
-    const leaked = this.#leakFailures(outcome, home)
-    if (leaked.length > 0) this.#failSuite(home, leaked)
     if (outcome.failure && progress.running.size > 0) {
       for (const [test, { result, meta }] of progress.running as Map<Test, Update>) {
         const attempts = this.#attemptsOf(test, result)
         const { isRetried } = attempts.record(
-          this.#interrupted({ ...result, errors: undefined }, [outcome.failure], outcome),
+          this.#blame.interrupted({ ...result, errors: undefined }, [outcome.failure], outcome),
           true,
         )
         if (isRetried) report.pass(test, 'test-retried', { result: { ...attempts.result }, meta })
@@ -162,14 +141,14 @@ export class Executor {
       }
       return
     }
-    const blamed = this.#blameSuite(outcome, progress)
+    const blamed = this.#blame.onSuite(outcome, progress)
     const unfinished = leaves.filter((leaf) => !report.isFinished(leaf))
     // The rest go on in a new process, but not through a set-up that has just killed one.
-    const isStuck = blamed && (!progress.hasReached(blamed) || unfinished.length === leaves.length)
+    const isFatal = blamed && (!progress.hasReached(blamed) || unfinished.length === leaves.length)
     for (const leaf of unfinished) {
-      if (progress.hasSkipped(leaf) || context.cancelled.aborted || (isStuck && ancestorsOf(leaf).includes(blamed)))
+      if (progress.hasSkipped(leaf) || context.cancelled.aborted || (isFatal && ancestorsOf(leaf).includes(blamed)))
         report.skip(leaf)
-      else if (!blamed || leaf === blamed) this.#failAll([leaf], [outcome.failure ?? failure('Error', NO_RESULT)])
+      else if (!blamed || leaf === blamed) this.#blame.failAll([leaf], [outcome.failure ?? noResult()])
     }
   }
 
@@ -188,65 +167,13 @@ export class Executor {
       strategy.explain()
     } else {
       ledger.isIncomplete ||= outcome.failure !== undefined
-      for (const suite of progress.failedSetUps) this.#blocked.add(suite)
+      progress.blockFailedSetUps()
     }
     return { outcome, progress }
   }
 
-  /** A process that failed while no test ran did so in a suite's hook. Returns that suite. */
-  #blameSuite({ failure: cause, death }: Outcome, progress: Progress): Suite | undefined {
-    if (!cause || death?.kind === 'cancelled') return undefined
-    const suite = progress.innermostSuite ?? this.#state.file
-    // As on stock Vitest, an error in the teardown of the worker is the run's.
-    if (!death && !progress.innermostSuite && progress.hasReached(suite))
-      this.#state.context.reportOnce(cause, 'Teardown Error')
-    else this.#failSuite(suite, [cause])
-    progress.noteFailure(suite)
-    for (const each of progress.failedSetUps) this.#blocked.add(each)
-    return suite
-  }
-
-  #failSuite(suite: Suite, failures: Failure[]): void {
-    const { report, context } = this.#state
-    if (report.isMerged(suite)) report.fail(suite, failures)
-    else if (!report.isFinished(suite)) this.#failAll([suite], failures)
-    else for (const each of failures) context.reportOnce(each, 'Teardown Error')
-  }
-
-  #failAll(leaves: Task[], failures: Failure[]): void {
-    for (const leaf of leaves) {
-      if (leaf.mode === 'skip' || leaf.mode === 'todo') this.#state.report.skip(leaf)
-      else this.#state.report.conclude(leaf, this.#interrupted(undefined, failures))
-    }
-  }
-
-  /** The result of a test that did not get to its end. What it had already failed on is kept. */
-  #interrupted(soFar: Partial<TaskResult> | undefined, failures: Failure[], outcome?: Outcome): TaskResult {
-    const isCancelled = outcome ? outcome.death?.kind === 'cancelled' : this.#state.context.cancelled.aborted
-    if (isCancelled && !soFar?.errors) return { state: 'skip', note: 'The run was cancelled.' }
-    const startTime = soFar?.startTime ?? Date.now()
-    const errors = [...(soFar?.errors ?? []), ...failures.map((each) => ({ ...each }))]
-    return { state: 'fail', errors, startTime, duration: Date.now() - startTime }
-  }
-
-  /** Warns of leaked processes on the task's own output, or returns them as a failure. */
-  #leakFailures({ leaks }: Outcome, task: Task): Failure[] {
-    const { options, gateway } = this.#state.context
-    if (leaks.length === 0 || options.leaks === 'ignore') return []
-    if (options.leaks === 'fail') return [failure('ProcessLeakError', describeLeaks(leaks))]
-    const content = `[vitest-isolate] ${describeLeaks(leaks)}\n`
-    gateway.announce('onUserConsoleLog', {
-      type: 'stderr',
-      content,
-      taskId: task.id,
-      time: Date.now(),
-      size: content.length,
-    })
-    return []
-  }
-
   #mayRun(leaf: Task): boolean {
-    return !this.#state.context.cancelled.aborted && !ancestorsOf(leaf).some((suite) => this.#blocked.has(suite))
+    return !this.#state.context.cancelled.aborted && !this.#state.report.isBlocked(leaf)
   }
 
   #attemptsOf(test: Test, soFar?: TaskResult): Attempts {

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import { readAnnotation } from '../options/annotation.ts'
 import { type File, snapshotNameOf, type Task, tasksIn } from '../vitest/tasks.ts'
-import { Executor, type FileState } from './executor.ts'
-import type { FileContext } from './file-context.ts'
+import { Executor } from './executor.ts'
+import type { FileContext, FileState } from './file-context.ts'
 import { Lane } from './lane.ts'
 import { findBadWish, planUnits } from './plan.ts'
 import { Report } from './report.ts'
@@ -27,7 +27,7 @@ export async function runFile(context: FileContext): Promise<void> {
   try {
     const loaded = await lane.loadFirst(per === 'file')
     if ('failures' in loaded) return reportUnloaded(context, queued, loaded.failures)
-    const { file } = loaded
+    const { file, traits } = loaded
     const badWish = findBadWish(file)
     if (badWish) return reportUnloaded(context, queued, [failure('Error', badWish)])
     gateway.announce('onCollected', [file])
@@ -35,8 +35,8 @@ export async function runFile(context: FileContext): Promise<void> {
 
     const plan = planUnits(file, per, project.seed)
     const report = new Report(gateway, file, plan.leaves.keys())
-    const state = { context, file, plan, report, strategy, ledger: new SnapshotLedger() }
-    await new Scheduler(state, new Executor(state), lane, source.includes('Snapshot')).run()
+    const state = { context, file, traits, plan, report, strategy, ledger: new SnapshotLedger() }
+    await new Scheduler(state, new Executor(state), lane).run()
     if (report.isMerged(file)) await saveSnapshots(state, lane)
     report.closeFile()
   } finally {
@@ -68,7 +68,7 @@ async function saveSnapshots({ context, file, report, ledger }: FileState, lane:
   const saveSnapshots = { changes: ledger.changes, skipped, keepAll: ledger.isIncomplete }
   const outcome = await loaded.visit.run(
     { snapshotCounts: [], saveSnapshots },
-    { isRepeat: () => false, onEvent: (_task, _event, { result }) => report.fail(file, result?.errors ?? []) },
+    { wasShown: () => false, onEvent: (_task, _event, { result }) => report.fail(file, result?.errors ?? []) },
   )
   if (outcome.failure) report.fail(file, [outcome.failure])
 }

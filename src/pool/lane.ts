@@ -2,14 +2,14 @@ import { Ahead } from '../engines/ahead.ts'
 import type { Engine } from '../engines/engine.ts'
 import type { ForkServer } from '../engines/fork/fork-server.ts'
 import type { File } from '../vitest/tasks.ts'
-import type { LoadOrder } from '../wire/messages.ts'
+import type { LoadOrder, Traits } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
 import { compareTrees } from './same-tree.ts'
 import type { Strategy } from './strategy.ts'
 import { type Failure, failure } from './supervision/endings.ts'
 import { Visit } from './visit.ts'
 
-export type Loaded = { visit: Visit; file: File } | { failures: Failure[] }
+export type Loaded = { visit: Visit; file: File; traits: Traits } | { failures: Failure[] }
 export type Ready = { visit: Visit } | { failures: Failure[] }
 
 export interface Need {
@@ -75,7 +75,7 @@ export class Lane {
     const load = await visit.load(this.poolId, { purpose, expectsManyForks }, logsToSkip)
     if ('file' in load) {
       if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
-      return { visit, file: load.file }
+      return { visit, file: load.file, traits: load.traits }
     }
     const { needsSpawn, failure: cause } = load.outcome
     if (needsSpawn === undefined)

@@ -19,7 +19,7 @@ export function isLeaf(task: Task): boolean {
   return task.type === 'test' || isSkipped(task) || task.result?.state === 'fail' || task.tasks.length === 0
 }
 
-export function isSkipped(task: Task): boolean {
+function isSkipped(task: Task): boolean {
   return task.mode !== 'run' && task.mode !== 'queued' && !(task.type === 'suite' && task.result?.state === 'fail')
 }
 

@@ -9,6 +9,7 @@ import { Project } from '../vitest/main/project.ts'
 import { Relay } from '../vitest/main/relay.ts'
 import type { FileRequest, RunRequest, StartRequest } from '../vitest/main/requests.ts'
 import { checkVersion } from '../vitest/main/version.ts'
+import { PRELOAD_REFUSAL } from '../wire/launch.ts'
 import type { FileContext } from './file-context.ts'
 import { runFile } from './file-run.ts'
 import { loadRegistry } from './registry.ts'
@@ -21,7 +22,6 @@ export const POOL_NAME = 'vitest-isolate'
 /** What Vitest takes for one worker. It lives in the main process, and has a file's real processes behind it. */
 export class IsolateWorker implements PoolWorker {
   readonly name = POOL_NAME
-  readonly cacheFs = true
   readonly #project: Project
   readonly #run: Run
   readonly #events = new EventEmitter()
@@ -60,8 +60,12 @@ export class IsolateWorker implements PoolWorker {
 
   /** Vitest only calls this before a file's end where the user insists, as with a second Ctrl-C. */
   async stop(): Promise<void> {
-    this.#cancellation.abort()
     this.#gateway.close()
+    this.abort()
+  }
+
+  abort(): void {
+    this.#cancellation.abort()
     for (const visit of this.#visits) visit.kill()
   }
 
@@ -99,7 +103,7 @@ export class IsolateWorker implements PoolWorker {
 
   async #runFiles(run: RunRequest): Promise<void> {
     const start = this.#start as StartRequest
-    const shared = this.#run.join()
+    const shared = this.#run.join(this)
     const giveUpSlot = await shared.slots.claim(start.poolId)
     try {
       if (this.#options.superjson) {
@@ -112,7 +116,7 @@ export class IsolateWorker implements PoolWorker {
     } finally {
       await this.#gateway.drained()
       giveUpSlot()
-      this.#run.leave()
+      this.#run.leave(this)
     }
   }
 
@@ -142,7 +146,7 @@ export class IsolateWorker implements PoolWorker {
   }
 
   #onForkRefused(reason: string): void {
-    const isTheProjects = reason.startsWith('a preloaded module')
+    const isTheProjects = reason.startsWith(PRELOAD_REFUSAL)
     if (this.#options.engine === 'fork' && !isTheProjects) throw new ForkUnavailableError(reason)
     this.#noticeOnce(`Tests get new Node processes, because ${reason}.`)
   }

@@ -1,5 +1,6 @@
 import type { Update } from '../vitest/main/intake.ts'
-import { ancestorsOf, type Suite, type Task } from '../vitest/tasks.ts'
+import { ancestorsOf, endsTask, type Suite, type Task } from '../vitest/tasks.ts'
+import { FAILING_EVENT } from '../wire/messages.ts'
 import type { Report } from './report.ts'
 import type { Listener } from './visit.ts'
 
@@ -14,7 +15,8 @@ export class Progress implements Listener {
   readonly #tasks: Map<string, Task>
   readonly #onLeaf: LeafHandler
   readonly #onSuiteEnd: (suite: Suite) => void
-  readonly #repeats: Set<string>
+  readonly #leaves: Set<Task>
+  readonly #shown: Set<string>
   readonly #open: Suite[] = []
   /** Suites that no process had entered before this one. */
   readonly #firstEntered = new Set<Suite>()
@@ -34,7 +36,8 @@ export class Progress implements Listener {
     this.#tasks = tasks
     this.#onLeaf = onLeaf
     this.#onSuiteEnd = onSuiteEnd
-    this.#repeats = new Set(leaves.filter((leaf) => report.isFinished(leaf)).map(({ id }) => id))
+    this.#leaves = new Set(leaves)
+    this.#shown = new Set(leaves.filter((leaf) => report.isFinished(leaf)).map(({ id }) => id))
   }
 
   /** The suite whose hooks were running, or had run last. */
@@ -42,20 +45,20 @@ export class Progress implements Listener {
     return this.#open.at(-1)
   }
 
-  isRepeat(taskId: string): boolean {
-    return this.#repeats.has(taskId)
+  wasShown(taskId: string): boolean {
+    return this.#shown.has(taskId)
   }
 
   onEvent(taskId: string, event: string, update: Update): void {
     const task = this.#tasks.get(taskId)
-    if (!task) throw new Error('no such task')
+    if (!task || !this.#belongsHere(task)) throw new Error('no such task')
     if (event === 'test-cancel') return
     if (event.endsWith('-prepare')) for (const suite of ancestorsOf(task)) this.#reached.add(suite)
     if (this.#report.isMerged(task)) this.#onSuiteEvent(task, event, update)
     else {
-      if (/-(finished|failed-early)$/.test(event)) this.running.delete(task)
+      if (endsTask(event)) this.running.delete(task)
       else if (task.type === 'test') this.running.set(task, update)
-      this.#onLeaf(task, event, update)
+      if (event !== FAILING_EVENT) this.#onLeaf(task, event, update)
     }
   }
 
@@ -72,9 +75,14 @@ export class Progress implements Listener {
     if (this.#firstEntered.has(suite) && !this.#reached.has(suite)) this.#failedSetUp.push(suite)
   }
 
-  /** Suites whose set-up failed the first time that it ran. Stock Vitest would skip all their tests. */
-  get failedSetUps(): readonly Suite[] {
-    return this.#failedSetUp
+  /** Where a set-up failed the first time that it ran, stock Vitest would skip all the suite's tests. */
+  blockFailedSetUps(): void {
+    for (const suite of this.#failedSetUp) if (this.#report.isMerged(suite)) this.#report.block(suite)
+  }
+
+  #belongsHere(task: Task): boolean {
+    const isDue = (each: Task): boolean => this.#leaves.has(each) || this.#report.isFinished(each)
+    return this.#report.isMerged(task) || isDue(task) || ancestorsOf(task).some(isDue)
   }
 
   #onSuiteEvent(suite: Suite, event: string, update: Update): void {
@@ -82,7 +90,7 @@ export class Progress implements Listener {
     if (isSkip) this.#skipped.add(suite)
     if (event === 'suite-prepare' && !isSkip) {
       this.#open.push(suite)
-      if (this.#report.open(suite)) this.#firstEntered.add(suite)
+      if (this.#report.enter(suite)) this.#firstEntered.add(suite)
     } else if (event === 'suite-finished') {
       if (this.#open.includes(suite)) this.#open.splice(this.#open.indexOf(suite), 1)
       this.#report.absorb(suite, update)

@@ -1,6 +1,15 @@
 import type { Gateway } from '../vitest/main/gateway.ts'
 import type { Update } from '../vitest/main/intake.ts'
-import { ancestorsOf, type File, parentOf, type Suite, type Task, type TaskResult } from '../vitest/tasks.ts'
+import {
+  ancestorsOf,
+  endsTask,
+  type File,
+  parentOf,
+  type Suite,
+  type Task,
+  type TaskResult,
+  tasksIn,
+} from '../vitest/tasks.ts'
 import { isLeaf } from './plan.ts'
 import { type Failure, likenessOf } from './supervision/endings.ts'
 
@@ -12,6 +21,9 @@ interface SuiteRecord {
   errors: Map<string, Failure>
   hookEvents: Set<string>
   hasFailedChild: boolean
+  isEntered: boolean
+  /** Its set-up failed the first time that it ran, so none of its tests run. */
+  isBlocked: boolean
 }
 
 /** A hook whose message holds a port or a time fails differently in each process. */
@@ -58,14 +70,13 @@ export class Report {
 
   /** An event of a leaf, or of a task inside one. */
   pass(task: Task, event: string, { result, meta }: Update): void {
-    const isEnd = /-(finished|failed-early)$/.test(event)
     if (this.#finished.has(task) || (event.endsWith('-prepare') && this.#started.has(task))) return
     if (event.endsWith('-prepare')) {
       this.#started.add(task)
-      this.open(parentOf(task))
+      this.#open(parentOf(task))
     }
     this.#gateway.update(task, event, result, meta)
-    if (isEnd) this.#finish(task, result?.state)
+    if (endsTask(event)) this.#finish(task, result?.state)
   }
 
   /** Reports a leaf for which no process gave a result. */
@@ -77,18 +88,43 @@ export class Report {
 
   skip(leaf: Task): void {
     const state = leaf.mode === 'todo' ? 'todo' : 'skip'
-    if (leaf.type === 'test') this.conclude(leaf, leaf.mode === 'skip' || leaf.mode === 'todo' ? undefined : { state })
+    // Behind a failed set-up, Vitest's runner gives results without starting anything.
+    if (this.isBlocked(leaf) && !this.#started.has(leaf)) {
+      for (const task of tasksIn(leaf)) this.pass(task, 'test-finished', { result: { state: 'skip' }, meta: task.meta })
+    } else if (leaf.type === 'test')
+      this.conclude(leaf, leaf.mode === 'skip' || leaf.mode === 'todo' ? undefined : { state })
     else this.conclude(leaf, { state, startTime: Date.now() })
   }
 
-  /** Returns whether the suite had not been opened before. */
-  open(suite: Suite | undefined): boolean {
-    const record = suite && this.#suites.get(suite)
-    if (!record || record.result) return false
-    this.open(parentOf(suite))
-    record.result = { state: 'run', startTime: Date.now() }
-    this.#gateway.update(suite, 'suite-prepare', record.result, record.meta)
-    return true
+  /** For a suite that a cancelled run did not reach. Vitest itself tells reporters of what a skipped suite holds. */
+  cancel(suite: Suite): void {
+    const result = { state: 'skip' as const }
+    this.#open(parentOf(suite))
+    for (const task of tasksIn(suite)) {
+      this.#gateway.update(task, 'test-cancel', result, task.meta)
+      this.#finished.set(task, 'skip')
+    }
+    for (const event of ['suite-prepare', 'suite-finished']) this.#gateway.update(suite, event, result, suite.meta)
+    for (let { pending } = this.#recordOf(suite); pending > 0; pending--) {
+      for (const outer of ancestorsOf(suite)) this.#release(outer)
+    }
+  }
+
+  /** Returns whether this is the first process to enter the suite. */
+  enter(suite: Suite): boolean {
+    const record = this.#recordOf(suite)
+    const isFirst = !record.isEntered
+    record.isEntered = true
+    this.#open(suite)
+    return isFirst
+  }
+
+  block(suite: Suite): void {
+    this.#recordOf(suite).isBlocked = true
+  }
+
+  isBlocked(task: Task): boolean {
+    return ancestorsOf(task).some((suite) => this.#suites.get(suite)?.isBlocked)
   }
 
   /** `beforeAll` is reported from the first process that runs it, and `afterAll` as the suite ends. */
@@ -108,7 +144,7 @@ export class Report {
 
   fail(suite: Suite, failures: Failure[]): void {
     const { errors } = this.#recordOf(suite)
-    if (failures.length > 0) this.open(suite)
+    if (failures.length > 0) this.#open(suite)
     for (const failure of failures) {
       const key = likenessOf(failure)
       if (errors.size < MOST_SUITE_ERRORS && !errors.has(key)) errors.set(key, failure)
@@ -117,8 +153,16 @@ export class Report {
 
   closeFile(): void {
     if (!this.isMerged(this.#file)) return
-    this.open(this.#file)
+    this.#open(this.#file)
     this.#release(this.#file)
+  }
+
+  #open(suite: Suite | undefined): void {
+    const record = suite && this.#suites.get(suite)
+    if (!record || record.result) return
+    this.#open(parentOf(suite))
+    record.result = { state: 'run', startTime: Date.now() }
+    this.#gateway.update(suite, 'suite-prepare', record.result, record.meta)
   }
 
   #finish(task: Task, state: TaskResult['state'] | undefined): void {
@@ -167,6 +211,8 @@ export class Report {
         errors: new Map(),
         hookEvents: new Set(),
         hasFailedChild: false,
+        isEntered: false,
+        isBlocked: false,
       }
       this.#suites.set(suite, record)
     }

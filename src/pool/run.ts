@@ -5,34 +5,41 @@ import { Slots } from './slots.ts'
 /** Longer than the gap between two files, and short enough that watch mode keeps no process while it waits. */
 const IDLE_MS = 500
 
+interface User {
+  /** Vitest is closing or restarting while this one still runs a file. */
+  abort(): void
+}
+
 const runs = new WeakMap<object, Run>()
 
 /** What the files of one Vitest instance share, in all its projects. It holds processes only while files run. */
 export class Run {
   readonly #said = new Set<string>()
   #shared: { engines: Engines; slots: Slots } | undefined
-  #users = 0
+  readonly #users = new Set<User>()
   #idleTimer: NodeJS.Timeout | undefined
 
   static of(project: Project): Run {
-    const known = runs.get(project.vitest)
+    // A restart keeps the instance, forgets who listened to it, and makes a new config.
+    const known = runs.get(project.vitest.config)
     if (known) return known
     const run = new Run()
-    runs.set(project.vitest, run)
+    runs.set(project.vitest.config, run)
     project.vitest.onClose(() => run.#close())
     return run
   }
 
   /** Each call needs one call of `leave`. */
-  join(): { engines: Engines; slots: Slots } {
-    this.#users++
+  join(user: User): { engines: Engines; slots: Slots } {
+    this.#users.add(user)
     clearTimeout(this.#idleTimer)
     this.#shared ??= { engines: new Engines(), slots: new Slots() }
     return this.#shared
   }
 
-  leave(): void {
-    if (--this.#users === 0) this.#idleTimer = setTimeout(() => void this.#close(), IDLE_MS).unref()
+  leave(user: User): void {
+    this.#users.delete(user)
+    if (this.#users.size === 0) this.#idleTimer = setTimeout(() => void this.#close(), IDLE_MS).unref()
   }
 
   /** For what every file would otherwise say. */
@@ -41,6 +48,7 @@ export class Run {
   }
 
   async #close(): Promise<void> {
+    for (const user of this.#users) user.abort()
     const shared = this.#shared
     this.#shared = undefined
     this.#said.clear()

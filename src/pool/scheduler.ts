@@ -1,7 +1,9 @@
 import { groupsOf } from '../vitest/main/order.ts'
-import { snapshotNameOf, type Task } from '../vitest/tasks.ts'
-import type { Executor, FileState } from './executor.ts'
+import { type Suite, snapshotNameOf, type Task, tasksIn } from '../vitest/tasks.ts'
+import type { Executor } from './executor.ts'
+import type { FileState } from './file-context.ts'
 import { Lane } from './lane.ts'
+import { Limiter } from './limiter.ts'
 import type { Unit } from './plan.ts'
 
 /** Decides when each unit of a file starts, and in which lane. It runs nothing itself. */
@@ -9,7 +11,6 @@ export class Scheduler {
   readonly #state: FileState
   readonly #executor: Executor
   readonly #ownLane: Lane
-  readonly #takesSnapshots: boolean
   readonly #borrowedLanes = new Map<number, Lane>()
   readonly #started = new Map<Unit, Promise<void>>()
   readonly #lastByName = new Map<string, Promise<void>>()
@@ -17,12 +18,11 @@ export class Scheduler {
   readonly #concurrency: Limiter
   #isOwnLaneBusy = false
 
-  constructor(state: FileState, executor: Executor, ownLane: Lane, takesSnapshots: boolean) {
+  constructor(state: FileState, executor: Executor, ownLane: Lane) {
     this.#state = state
     this.#executor = executor
     this.#ownLane = ownLane
-    this.#takesSnapshots = takesSnapshots
-    this.#concurrency = new Limiter(state.context.project.config.maxConcurrency)
+    this.#concurrency = new Limiter(state.traits.maxConcurrency)
   }
 
   async run(): Promise<void> {
@@ -36,7 +36,7 @@ export class Scheduler {
 
   /** Without a lane, what it meets starts as soon as one is free, and is not waited for. */
   async #visit(task: Task, lane: Lane | undefined): Promise<void> {
-    const { plan, report, context } = this.#state
+    const { plan, report, context, traits } = this.#state
     if (task.type === 'test' || plan.leaves.has(task)) {
       const unit = plan.leaves.get(task)
       if (!unit) report.skip(task)
@@ -44,9 +44,10 @@ export class Scheduler {
       else if (!this.#started.has(unit)) await this.#inFreeLane((free) => this.#start(unit, free))
       return
     }
+    if (context.cancelled.aborted && this.#isUntouched(task)) return report.cancel(task)
     for (const { concurrent, tasks } of groupsOf(task, context.project.seed)) {
       const together = async (shared: Lane): Promise<void> => {
-        const limiter = new Limiter(context.project.config.maxConcurrency)
+        const limiter = new Limiter(traits.maxConcurrency)
         await Promise.all(tasks.map((child) => limiter.run(() => this.#visit(child, shared))))
       }
       if (concurrent) await (lane ? together(lane) : this.#inFreeLane(together))
@@ -54,11 +55,16 @@ export class Scheduler {
     }
   }
 
+  #isUntouched(suite: Suite): boolean {
+    const { plan, file } = this.#state
+    return suite !== file && [...tasksIn(suite)].every((task) => !this.#started.has(plan.leaves.get(task) as Unit))
+  }
+
   #start(unit: Unit, lane: Lane): Promise<void> {
     const known = this.#started.get(unit)
     if (known) return known
     // Tests with one name number their snapshots in the order in which they run.
-    const names = this.#takesSnapshots ? unit.leaves.map(snapshotNameOf) : []
+    const names = this.#state.traits.takesSnapshots ? unit.leaves.map(snapshotNameOf) : []
     const namesakes = Promise.all(names.map((name) => this.#lastByName.get(name)))
     const run = (): Promise<void> => this.#executor.run(unit, lane)
     const running = namesakes.then(() => (lane === this.#ownLane ? this.#concurrency.run(run) : run()))
@@ -93,27 +99,5 @@ export class Scheduler {
     if (poolId === undefined) return undefined
     if (!this.#borrowedLanes.has(poolId)) this.#borrowedLanes.set(poolId, new Lane(context, strategy, poolId, file))
     return this.#borrowedLanes.get(poolId)
-  }
-}
-
-/** Runs at most so many actions at once, in the order in which they were given. */
-class Limiter {
-  readonly #waiting: (() => void)[] = []
-  #free: number
-
-  constructor(limit: number) {
-    this.#free = limit > 0 ? limit : Number.POSITIVE_INFINITY
-  }
-
-  async run(action: () => Promise<void>): Promise<void> {
-    if (this.#free > 0) this.#free--
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve))
-    try {
-      await action()
-    } finally {
-      const next = this.#waiting.shift()
-      if (next) next()
-      else this.#free++
-    }
   }
 }

@@ -29,11 +29,14 @@ export class SnapshotLedger {
   }
 
   /** The inline snapshots that differ from what another process had at the same place, as in a shared helper. */
-  conflictsIn(changes: SnapshotChanges[]): { actual: string; expected: string }[] {
+  conflictsIn(
+    changes: SnapshotChanges[],
+  ): (Omit<InlineSnapshot, 'snapshot'> & Record<'actual' | 'expected', string>)[] {
     return changes.flatMap(({ inlineSeen }) =>
       inlineSeen.flatMap((inline) => {
         const expected = this.#inline.get(placeOf(inline))?.snapshot
-        return expected === undefined || expected === inline.snapshot ? [] : [{ actual: inline.snapshot, expected }]
+        const { file, line, column, snapshot: actual } = inline
+        return expected === undefined || expected === actual ? [] : [{ file, line, column, actual, expected }]
       }),
     )
   }

@@ -1,9 +1,10 @@
 import type { TestProcess } from '../engines/engine.ts'
-import type { Update } from '../vitest/main/intake.ts'
+import type { Log, Update } from '../vitest/main/intake.ts'
 import { requestsFor } from '../vitest/main/requests.ts'
 import type { File } from '../vitest/tasks.ts'
-import type { FromChild, Hazard, LoadOrder, SnapshotChanges, UnitOrder } from '../wire/messages.ts'
+import type { FromChild, Hazard, LoadOrder, SnapshotChanges, Traits, UnitOrder } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
+import { Drafts } from './supervision/drafts.ts'
 import { describeDeath, type Failure } from './supervision/endings.ts'
 import { type Ending, type Rules, Supervisor } from './supervision/supervisor.ts'
 
@@ -18,10 +19,10 @@ export interface Outcome extends Ending {
 export interface Listener {
   onEvent(taskId: string, event: string, update: Update): void
   /** Whether this task's output was shown already, by a process that had to give up. */
-  isRepeat(taskId: string): boolean
+  wasShown(taskId: string): boolean
 }
 
-export type Load = { file: File; hazard: Hazard | undefined } | { outcome: Outcome }
+export type Load = { file: File; traits: Traits; hazard: Hazard | undefined } | { outcome: Outcome }
 
 /** A log has a heading and an object around it, so many small ones are a flood too. */
 const LOG_OVERHEAD_BYTES = 200
@@ -35,6 +36,7 @@ export class Visit {
   logCount = 0
   readonly #context: FileContext
   readonly #supervisor: Supervisor
+  readonly #drafts = new Drafts()
   readonly #snapshots: SnapshotChanges[] = []
   #listener: Listener | undefined
   #onLoaded: ((load: Load) => void) | undefined
@@ -49,6 +51,9 @@ export class Visit {
     if (context.cancelled.aborted) this.#supervisor.cancel()
     this.outcome = this.#supervisor.ended.then((ending) => {
       context.visits.delete(this)
+      if (ending.death && ending.death.kind !== 'flooded' && this.#needsSpawn === undefined) {
+        for (const log of this.#drafts.asLogs()) context.gateway.announce('onUserConsoleLog', log)
+      }
       const failure = ending.death ? describeDeath(ending.death) : this.#failure
       return { ...ending, failure, needsSpawn: this.#needsSpawn, snapshots: this.#snapshots }
     })
@@ -64,6 +69,7 @@ export class Visit {
       requests: requestsFor(request, poolId, terms.purpose),
       budgets: options.sanitize,
       superjson: options.superjson,
+      reportsMemory: options.memoryLimit !== undefined,
       ...terms,
     }
     this.#logsToSkip = logsToSkip
@@ -112,13 +118,20 @@ export class Visit {
     const { intake, gateway } = this.#context
     switch (message.type) {
       case 'loaded':
-        this.#onLoaded?.({ file: intake.tree(message.tree), hazard: message.hazard })
+        this.#onLoaded?.({
+          file: intake.tree(message.tree),
+          traits: intake.traits(message.traits),
+          hazard: message.hazard,
+        })
         break
       case 'event':
         this.#onEvent(message)
         break
       case 'log':
         this.#onLog(intake.log(message.log))
+        break
+      case 'draft':
+        this.#drafts.add(intake.log(message.draft))
         break
       case 'unhandled':
         this.#onUnhandled(intake.failure(message.failure), String(message.kind))
@@ -143,16 +156,13 @@ export class Visit {
   }
 
   #onEvent({ task, event, update }: Extract<FromChild, { type: 'event' }>): void {
-    if (event === 'test-finished') {
-      // A test that went over the limit between two looks must not pass.
-      if (!this.#supervisor.checkMemory()) return
-      this.#supervisor.output.flush()
-    }
+    if (event === 'test-finished') this.#supervisor.output.flush()
     this.#listener?.onEvent(String(task), String(event), this.#context.intake.update(update))
   }
 
-  #onLog(log: Record<string, unknown> & { content: string }): void {
-    if (++this.logCount <= this.#logsToSkip || this.#listener?.isRepeat(String(log.taskId))) return
+  #onLog(log: Log): void {
+    this.#drafts.clear()
+    if (++this.logCount <= this.#logsToSkip || this.#listener?.wasShown(String(log.taskId))) return
     this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () =>
       this.#context.gateway.announce('onUserConsoleLog', log),
     )
@@ -179,7 +189,7 @@ export class Visit {
   }
 }
 
-function rulesOf({ project, options }: FileContext): Rules {
+function rulesOf({ project, options, engines }: FileContext): Rules {
   const { hookTimeout } = project.config
   const longest = Math.max(hookTimeout, project.vitest.config.teardownTimeout)
   return {
@@ -189,6 +199,7 @@ function rulesOf({ project, options }: FileContext): Rules {
     memoryLimit: options.memoryLimit,
     stdout: project.vitest.logger.outputStream,
     stderr: project.vitest.logger.errorStream,
+    onDescendant: (descendant) => engines.janitor.note(descendant),
     mapStack: (frames) => project.mapStack(frames),
   }
 }

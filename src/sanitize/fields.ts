@@ -19,7 +19,8 @@ export function allFields(owner: object): Field[] {
   for (const prototype of classPrototypes(owner)) {
     for (const key of Object.getOwnPropertyNames(prototype)) {
       const descriptor = Object.getOwnPropertyDescriptor(prototype, key)
-      if (key !== '__proto__' && typeof descriptor?.value !== 'function') keys.add(key)
+      // Node's own errors have a getter for `constructor`.
+      if (key !== '__proto__' && key !== 'constructor' && typeof descriptor?.value !== 'function') keys.add(key)
     }
   }
   return [...keys].map((key) => [key, () => read(owner, key)])

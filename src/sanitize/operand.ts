@@ -84,6 +84,7 @@ export class OperandCopier {
       return this.#isSpent() ? this.#cut(labelOf(value) ?? className(value)) : value
     }
     if (Array.isArray(value)) return this.#array(value)
+    if (types.isArgumentsObject(value)) return Reflect.apply(argumentsOf, undefined, this.#array(Array.from(value)))
     if (types.isMap(value)) return this.#map(value)
     return types.isSet(value) ? this.#set(value) : this.#instance(value)
   }
@@ -163,6 +164,11 @@ export class OperandCopier {
     this.hasCut = true
     return cutMark(what)
   }
+}
+
+function argumentsOf(): IArguments {
+  // biome-ignore lint/complexity/noArguments: the printer names this kind of object
+  return arguments
 }
 
 /** The printer has its own way with these, and a copy would lose their hidden state. Their size is in printed lines. */

@@ -1,7 +1,7 @@
 import { createContext, Script } from 'node:vm'
 
 /** Far more than the budgets let a walk take. Only a getter, a `toJSON` or a trap that never returns meets it. */
-export const TIME_LIMIT_MS = 3000
+const TIME_LIMIT_MS = 3000
 
 let sandbox: { context: { action?: () => unknown }; script: Script } | undefined
 

@@ -59,6 +59,10 @@ export function* tasksIn(task: Task): Generator<Task> {
   if (task.type === 'suite') for (const child of task.tasks) yield* tasksIn(child)
 }
 
+export function endsTask(event: string): boolean {
+  return event.endsWith('-finished') || event.endsWith('-failed-early')
+}
+
 /** The name under which a test's snapshots are counted and stored. */
 export function snapshotNameOf(test: Task): string {
   return [test, ...ancestorsOf(test).slice(0, -1)]

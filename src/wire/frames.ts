@@ -4,7 +4,7 @@ import { deserialize, serialize } from 'node:v8'
 
 const MARK = 0x76_69_73_6f
 const HEADER_BYTES = 8
-export const LARGEST_FRAME_BYTES = 256 * 1024 * 1024
+const LARGEST_FRAME_MIB = 256
 
 const { allocUnsafe, concat } = Buffer
 
@@ -53,6 +53,7 @@ export class FrameReader {
 function frameLength(bytes: Buffer, start: number): number {
   if (bytes.readUInt32BE(start) !== MARK) throw new Error('these bytes are not a message')
   const length = bytes.readUInt32BE(start + 4)
-  if (length > LARGEST_FRAME_BYTES) throw new Error(`a message of ${length} bytes is over the limit of 256 MiB`)
+  if (length > LARGEST_FRAME_MIB * 2 ** 20)
+    throw new Error(`a message of ${length} bytes is over the limit of ${LARGEST_FRAME_MIB} MiB`)
   return HEADER_BYTES + length
 }

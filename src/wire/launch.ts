@@ -15,4 +15,7 @@ export const FORK_FLAGS: string[] = [
   '--no-lazy',
 ]
 
+/** How a refusal to serve forks begins where the project is the cause, and not the installation. */
+export const PRELOAD_REFUSAL = 'a preloaded module'
+
 export const ADDON_PATH: string = fileURLToPath(new URL(`../engines/fork/fork-${process.arch}.node`, import.meta.url))

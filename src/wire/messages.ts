@@ -16,6 +16,7 @@ export interface LoadOrder {
   requests: [start: unknown, run: unknown]
   budgets: Budgets
   superjson: string | undefined
+  reportsMemory: boolean
   /** The first load sends the tree. A later one repeats no output. A process that only saves snapshots imports nothing. */
   purpose: 'first' | 'again' | 'snapshots'
   /** A guess, which only decides whether it pays to compile the file's modules whole. */
@@ -44,11 +45,14 @@ export interface AttemptPosition {
 export type FromChild =
   /** A call of Vitest's own RPC, which the main process passes on. */
   | { type: 'call'; id: string | undefined; method: string; args: unknown[] }
-  | { type: 'loaded'; tree: TaskData; hazard: Hazard | undefined }
+  | { type: 'loaded'; tree: TaskData; traits: Traits; hazard: Hazard | undefined }
   /** `update` is an encoded `TaskUpdate`. */
   | { type: 'event'; task: string; event: string; update: string }
   | { type: 'phase'; phase: Phase }
   | { type: 'log'; log: unknown }
+  | { type: 'draft'; draft: Draft }
+  /** Sent as each test ends, as the main process may only look when the next one is running. */
+  | { type: 'memory'; bytes: number }
   /** `failure` is encoded. */
   | { type: 'unhandled'; failure: string; kind: string }
   /** `artifact` is encoded. */
@@ -59,6 +63,23 @@ export type FromChild =
   | { type: 'needs-spawn'; reason: string }
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
   | { type: 'done'; failure: string | undefined }
+
+/** The pool's own event, which keeps a failure in case the process dies before its test ends. */
+export const FAILING_EVENT = 'test-failing'
+
+/** A write to the console that Vitest has not made into a log yet. */
+export interface Draft {
+  type: 'stdout' | 'stderr'
+  content: string
+  taskId: string | undefined
+}
+
+/** What scheduling needs to know, and only the loaded file can tell. */
+export interface Traits {
+  /** `vi.setConfig` may have changed it. */
+  maxConcurrency: number
+  takesSnapshots: boolean
+}
 
 /** A task without its links to its file and its parent. */
 export interface TaskData {

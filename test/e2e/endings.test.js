@@ -8,7 +8,9 @@ const SPINS = testFile(`
   import { spawn } from 'node:child_process'
   import { writeFileSync } from 'node:fs'
   test('spins', { timeout: 0 }, () => {
-    spawn('sleep', ['603'], { detached: true })
+    spawn('sleep', ['603'], { detached: true, env: { RECORDING: process.env.RECORDING } })
+    // Long enough for the pool to have looked at it, as it has no marker.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000)
     writeFileSync('spinning', String(process.pid))
     for (;;);
   })
@@ -49,12 +51,13 @@ describe.runIf(process.platform === 'linux')('nothing outlives a run whose test 
   })
 
   test('after a restart in watch mode, which then goes on', async () => {
-    const project = createProject({ files: { 'a.test.ts': SPINS } })
-    const session = await whileSpinning(project, ['--watch', '--reporter=verbose'])
+    const project = createProject({ files: { 'a.test.ts': SPINS }, test: { reporters: 'verbose' } })
+    const session = await whileSpinning(project, ['--watch'])
     const spinner = project.read('spinning')
     project.write('a.test.ts', testFile(`test('mended', () => {})`))
     project.write('vitest.config.ts', `${project.read('vitest.config.ts')}\n`)
     await expect.poll(() => session.output, PATIENTLY).toContain('✓ a.test.ts > mended')
+    expect(session.output).not.toContain('Error')
     await expect.poll(() => isAlive(spinner), PATIENTLY).toBe(false)
     project.write('a.test.ts', testFile(`test('edited', () => {})`))
     await expect.poll(() => session.output, PATIENTLY).toContain('✓ a.test.ts > edited')

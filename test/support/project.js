@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { deserialize } from 'node:v8'
-import { afterAll, expect, inject } from 'vitest'
+import { afterAll, expect, inject, vi } from 'vitest'
 import { version } from 'vitest/node'
 import { processesWith } from './processes.js'
 
@@ -127,7 +127,7 @@ class Project {
     const session = this.start(['run', '--reporter=default', `--reporter=${RECORDER}`, ...args], options)
     const result = await session.ended
     if (!args.includes('--pool=forks')) {
-      await expect.poll(session.processes, { ...PATIENTLY, timeout: 10_000 }).toEqual([])
+      await vi.waitFor(() => expect(session.processes(), 'processes left behind').toEqual([]), PATIENTLY)
       result.checkEvents()
     }
     return result
@@ -179,7 +179,7 @@ class Result {
     expect(told, 'each event once').toEqual([...new Set(told)])
     for (const { id, name, state } of this.tests) {
       expect(state, `the result of "${name}"\n${this.output}`).not.toBe('pending')
-      expect(told.filter((each) => each.endsWith(` ${id}`))).toEqual([`CaseReady ${id}`, `CaseResult ${id}`])
+      expect(told.findLast((each) => each.endsWith(` ${id}`))).toBe(`CaseResult ${id}`)
     }
   }
 

@@ -5,6 +5,7 @@ import { ADDON_PATH } from '../../wire/launch.ts'
 export interface Addon {
   /** Makes this process a fork server. The call returns in each child, and never in the server. */
   serve(address: string, token: string, channelFd: number, onStuck: () => void): void
+  waitForInput(fd: number): void
   pendingRequests(): number
   exit(code: number): never
 }

@@ -1,8 +1,10 @@
+import { constants } from 'node:fs'
 import process from 'node:process'
 
 type Binding = Record<string, (...args: unknown[]) => unknown>
 
-const CHANGES_THE_DISK = /^(write|mkd|copyFile|cpSync|rename|link|symlink|unlink|rm)/
+const CHANGES_THE_DISK = /^(write|mkd|copyFile|cpSync|rename|link|symlink|unlink|rm|ftruncate|open$|openFileHandle)/
+const CREATES = constants.O_CREAT | constants.O_TRUNC
 
 /**
  * A folder that a file makes as it loads and removes in `afterAll` would be gone for the second fork. This notices
@@ -14,7 +16,9 @@ export function watchDiskWrites(channelFd: number): () => boolean {
   let wrote = false
   for (const [name, original] of originals) {
     binding[name] = function (this: unknown, ...args) {
-      wrote ||= args[0] !== 1 && args[0] !== 2 && args[0] !== channelFd
+      const [target, flags] = args
+      if (name.startsWith('open')) wrote ||= (Number(flags) & CREATES) !== 0
+      else wrote ||= target !== 1 && target !== 2 && target !== channelFd
       return original.apply(this, args)
     }
   }

@@ -4,6 +4,7 @@ import type { Worker } from '../../vitest/child/worker.ts'
 import type { Hazard, LoadOrder } from '../../wire/messages.ts'
 import type { Channel } from '../channel.ts'
 import { type Addon, loadAddon } from './addon.ts'
+import { prepareCpuUsage } from './cpu-usage.ts'
 import { leaveThroughAddon } from './exit.ts'
 import { preloadHazard, watchLoad } from './hazards.ts'
 import { prepareIdentity } from './identity.ts'
@@ -22,6 +23,7 @@ export class Forking {
   readonly #address: string
   readonly #channel: Channel
   readonly #addon: Addon
+  readonly #carryCpuUsage = prepareCpuUsage()
   readonly #renewRandomness = prepareRandomness()
   #onThread: (reason: string) => void = () => {}
 
@@ -50,20 +52,24 @@ export class Forking {
     }
     worker?.prepareToFork()
     const renewIdentity = await prepareIdentity()
+    const continueCpuUsage = this.#carryCpuUsage()
     const { stackTraceLimit } = Error
     this.#addon.serve(this.#address, token, this.#channel.fd, () => {
       Error.stackTraceLimit = stackTraceLimit
       this.#channel.send({ type: 'stuck', stack: String(new Error().stack) })
     })
     renewIdentity()
+    continueCpuUsage()
     this.#renewRandomness()
+    // A spare must not run the file's timers while another test does.
+    this.#addon.waitForInput(this.#channel.fd)
   }
 
   /** Call as a file starts to load. The function that it returns says whether the loaded file may be forked. */
   watchLoad(worker: Worker, { expectsManyForks }: LoadOrder): () => Promise<Hazard | undefined> {
     this.#onThread = (reason) => {
       this.#channel.send({ type: 'needs-spawn', reason })
-      worker.cancel()
+      worker.giveUp()
     }
     const findHazard = watchLoad(this.#addon, this.#channel.fd, worker)
     compileEagerly(expectsManyForks)

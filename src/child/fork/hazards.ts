@@ -3,6 +3,7 @@ import fs from 'node:fs'
 import process from 'node:process'
 import timers from 'node:timers'
 import type { Worker } from '../../vitest/child/worker.ts'
+import { PRELOAD_REFUSAL } from '../../wire/launch.ts'
 import type { Hazard } from '../../wire/messages.ts'
 import type { Addon } from './addon.ts'
 import { watchDiskWrites } from './disk-writes.ts'
@@ -25,13 +26,13 @@ const OWN_EVENT_LOOPS = 3
 export async function preloadHazard(addon: Addon): Promise<string | undefined> {
   const targets = [...descriptors().values()]
   if (targets.filter((target) => target === 'anon_inode:[eventpoll]').length > OWN_EVENT_LOOPS) {
-    return 'a preloaded module starts a thread, as module hooks do'
+    return `${PRELOAD_REFUSAL} starts a thread, as module hooks do`
   }
   // Standard input, output and error, and the channel.
   const isBusy = targets.filter((target) => target.startsWith('socket:')).length > 4
   const holdsFile = targets.some((target) => target.startsWith('/') && !HARMLESS.test(target))
   const isSettled = await settles(() => addon.pendingRequests() === 0)
-  return isBusy || holdsFile || !isSettled ? 'a preloaded module keeps a file or a socket open' : undefined
+  return isBusy || holdsFile || !isSettled ? `${PRELOAD_REFUSAL} keeps a file or a socket open` : undefined
 }
 
 export function watchLoad(addon: Addon, channelFd: number, worker: Worker): () => Promise<Hazard | undefined> {
@@ -102,5 +103,5 @@ function faultsOfReapedChildren(): string | undefined {
 }
 
 function hasChildren(): boolean {
-  return readFileSync(`/proc/self/task/${process.pid}/children`, 'latin1') !== ''
+  return readFileSync('/proc/thread-self/children', 'latin1') !== ''
 }

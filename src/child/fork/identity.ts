@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import { builtinModules, syncBuiltinESMExports } from 'node:module'
 import process from 'node:process'
+import { ownPid, setOwnPid } from '../own-process.ts'
 
 const { readlinkSync } = fs
 const { defineProperty } = Reflect
@@ -9,10 +10,12 @@ type Exports = Record<string, unknown>
 
 /** Call before forking, and the result in each fork: it renews `pid` and `ppid`, also where imported by name. */
 export async function prepareIdentity(): Promise<() => void> {
-  const parent = process.pid
+  const parent = ownPid()
   const patched = await patchedExports()
   return () => {
-    defineProperty(process, 'pid', { value: Number(readlinkSync('/proc/self')) })
+    setOwnPid(Number(readlinkSync('/proc/self')))
+    // The file may have put a stub there.
+    if (process.pid === parent) defineProperty(process, 'pid', { value: ownPid() })
     defineProperty(process, 'ppid', { value: parent })
     // Node updates the named exports of all built-ins or none. A spy on `fs` must not reach them on the way.
     for (const { owner, key, named } of patched) owner[key] = named

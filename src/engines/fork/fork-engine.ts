@@ -29,12 +29,14 @@ export function whyForkIsMissing(): string | undefined {
 export class ForkEngine implements Engine {
   readonly #switchboard: Switchboard
   readonly #spawner: SpawnEngine
+  readonly #first: Promise<ForkServer>
   #server: Promise<ForkServer>
 
   constructor(switchboard: Switchboard, launch: Launch) {
     this.#switchboard = switchboard
     this.#spawner = new SpawnEngine(switchboard, { ...launch, execArgv: [...launch.execArgv, ...FORK_FLAGS] })
-    this.#server = this.#startServer()
+    this.#first = this.#startServer()
+    this.#server = this.#first
   }
 
   /** Resolves to why forking does not work here, if it does not. */
@@ -46,7 +48,7 @@ export class ForkEngine implements Engine {
       const { code, signal } = await withinStartLimit(probe.exited, SELF_TEST_LIMIT_MS)
       return code === 0 ? undefined : `a fork failed its self-test with ${signal ?? `code ${code}`}`
     } catch (error) {
-      return (error as Error).message.split('\n')[0]
+      return (error as Error).message.split('\n', 2).join(': ')
     } finally {
       if (probe) await discard(probe)
     }
@@ -54,8 +56,12 @@ export class ForkEngine implements Engine {
 
   async start(): Promise<TestProcess> {
     const current = this.#server
-    // A test may have killed its parent.
-    if ((await current).isGone && this.#server === current) this.#server = this.#startServer()
+    // A test may have killed its parent, and a new one may have failed to start.
+    const isGone = await current.then(
+      (server) => server.isGone,
+      () => current !== this.#first,
+    )
+    if (isGone && this.#server === current) this.#server = this.#startServer()
     return (await this.#server).start()
   }
 

@@ -9,16 +9,16 @@ import { discard } from '../discard.ts'
 import type { Engine, Exit, TestProcess } from '../engine.ts'
 import { withinStartLimit } from '../start-limit.ts'
 import type { Switchboard } from '../switchboard.ts'
+import { Tail } from '../tail.ts'
 
 interface Fork {
-  marker: string
+  channel?: Socket
   exit: Exit | undefined
   exited: Promise<Exit>
   settle(exit: Exit): void
 }
 
 interface Request {
-  marker: string
   forked(pid: number, fork: Fork): void
   failed(error: Error): void
 }
@@ -30,6 +30,9 @@ const SIGNAL_NAMES = new Map(
     .reverse()
     .map(([name, number]) => [number, name]),
 )
+
+/** The channels of processes that have become servers, and so adopt their own orphans. */
+const serving = new WeakSet<Socket>()
 
 /** A process that has stopped running JavaScript, and makes copies of itself as it was. fork.c is its other half. */
 export class ForkServer implements Engine {
@@ -43,14 +46,13 @@ export class ForkServer implements Engine {
   /** Takes `server` over. Rejects with what it wrote to stderr where it refuses. */
   static async from(server: TestProcess, switchboard: Switchboard): Promise<ForkServer> {
     const token = switchboard.newToken()
-    let said = ''
-    server.stderr.on('data', (chunk: Buffer) => {
-      said = (said + chunk.toString()).slice(-2000)
-    })
+    const said = new Tail()
+    server.stderr.on('data', (chunk: Buffer) => said.add(chunk))
+    serving.add(server.channel)
     for (const stream of [server.channel, server.stdout, server.stderr]) stream.resume()
     const died = Promise.all([server.exited, new Promise((resolve) => server.channel.once('close', resolve))]).then(
       () => {
-        throw new Error(said.trim().split('\n').at(-1) || 'the process to be forked died')
+        throw new Error(said.toString().trim().split('\n').at(-1) || 'the process to be forked died')
       },
     )
     const connected = switchboard.expect(token, 'forkServer')
@@ -84,16 +86,25 @@ export class ForkServer implements Engine {
     const expect = (role: 'channel' | 'stdout' | 'stderr'): Promise<Socket> => this.#switchboard.expect(token, role)
     const connected = Promise.all([expect('channel'), expect('stdout'), expect('stderr')])
     const forked = new Promise<[number, Fork]>((resolve, failed) => {
-      this.#requests.set(token, { marker, forked: (pid, fork) => resolve([pid, fork]), failed })
+      this.#requests.set(token, { forked: (pid, fork) => resolve([pid, fork]), failed })
     })
     this.#control.write(token)
     try {
       const [pid, fork] = await withinStartLimit(forked)
-      const kill = (name: NodeJS.Signals | number): void => (fork.exit ? undefined : signal(pid, name))
+      const kill = (name: NodeJS.Signals | number): void => {
+        if (fork.exit) return
+        signal(pid, name)
+        // A test may have stopped its parent, which would never report the exit.
+        this.#server.kill('SIGCONT')
+      }
       const died = fork.exited.then(({ code, signal }) => {
         throw new Error(`the fork ended at once, with ${signal ?? `code ${code}`}`)
       })
-      const [channel, stdout, stderr] = await withinStartLimit(Promise.race([connected, died]))
+      const [channel, stdout, stderr] = await withinStartLimit(Promise.race([connected, died])).catch((error) => {
+        kill('SIGKILL')
+        throw error
+      })
+      fork.channel = channel
       return {
         ...{ pid, marker, channel, stdout, stderr, kill, isFork: true, exited: fork.exited },
         hasExited: () => fork.exit !== undefined,
@@ -120,7 +131,7 @@ export class ForkServer implements Engine {
     const [what, subject = '', detail] = line.split(' ')
     const number = Number(detail)
     const request = this.#requests.get(subject)
-    if (what === 'forked' && request) request.forked(number, this.#track(number, request.marker))
+    if (what === 'forked' && request) request.forked(number, this.#track(number))
     else if (what === 'failed') request?.failed(new Error(`fork failed with ${getSystemErrorName(-number)}`))
     else if (what === 'exited') this.#forks.get(Number(subject))?.settle({ code: number, signal: null })
     else if (what === 'signalled') {
@@ -128,8 +139,8 @@ export class ForkServer implements Engine {
     }
   }
 
-  #track(pid: number, marker: string): Fork {
-    const fork = { marker, exit: undefined } as Fork
+  #track(pid: number): Fork {
+    const fork = { exit: undefined } as Fork
     fork.exited = new Promise((resolve) => {
       fork.settle = (exit) => {
         fork.exit = exit
@@ -141,15 +152,18 @@ export class ForkServer implements Engine {
     return fork
   }
 
-  /** The server adopts its forks' orphans. One whose environment was cleared counts for the fork that ends next. */
+  /** The server adopts its forks' orphans. One that does not say whose it is waits until no other fork may own it. */
   #orphansOf(marker: string): number[] {
     if (this.#isGone) return platform.marked((each) => each === marker)
     const adopted = platform.children(this.#server.pid).filter((pid) => !this.#forks.has(pid))
     return adopted.filter((pid) => {
       const found = platform.markerOf(pid)
-      // A fork keeps the environment with which its first ancestor started, and may not have been announced yet.
-      if (found === undefined) return this.#forks.size <= 1 && platform.describe(pid)?.command !== ''
-      return found === marker || !found.startsWith(this.#switchboard.runId)
+      if (found === marker) return true
+      // A fork that has not been announced yet shows the environment with which its first ancestor started.
+      if (found === platform.markerOf(this.#server.pid) || !platform.describe(pid)?.command) return false
+      // The server's own marker comes from a copy of `process.env` that the file made as it loaded.
+      const isAnothers = found?.startsWith(this.#switchboard.runId) && found !== this.#server.marker
+      return !isAnothers && ![...this.#forks.values()].some(mayRunTests)
     })
   }
 
@@ -161,4 +175,9 @@ export class ForkServer implements Engine {
       fork.settle({ code: null, signal: null })
     }
   }
+}
+
+/** A spare has been sent nothing. */
+function mayRunTests({ channel }: Fork): boolean {
+  return channel !== undefined && channel.bytesWritten > 0 && !serving.has(channel)
 }

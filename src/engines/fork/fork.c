@@ -48,7 +48,13 @@ static sem_t stack_wanted;
 static void *isolate;
 static void (*request_interrupt)(void *isolate, void (*callback)(void *, void *), void *data);
 
+static void give_up(const char *step) {
+  dprintf(STDERR_FILENO, "%s failed: %s\n", step, strerror(errno));
+  _exit(71);
+}
+
 // ---- Where is JavaScript stuck? A signal wakes a thread, which asks V8 to call back on top of the running code.
+// V8 does not support running JavaScript in that callback. It will do here, as the process is killed next.
 
 static void report_stack(void *unused_isolate, void *unused_data) {
   (void)unused_isolate, (void)unused_data;
@@ -94,7 +100,7 @@ static void prepare_stack_reports(napi_env env, napi_value callback) {
 static void let_memory_fork(void) {
   FILE *maps = fopen("/proc/self/maps", "re");
   unsigned long start, end;
-  if (!maps) return;
+  if (!maps) give_up("reading /proc/self/maps");
   while (fscanf(maps, "%lx-%lx%*[^\n]", &start, &end) == 2) madvise((void *)start, end - start, MADV_DOFORK);
   fclose(maps);
 }
@@ -104,25 +110,31 @@ static int greet_main(const char *token, char role) {
   int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
   memcpy(greeting, token, TOKEN_LENGTH);
   greeting[TOKEN_LENGTH] = role;
-  if (fd < 0 || TEMP_FAILURE_RETRY(connect(fd, (struct sockaddr *)&main_address, sizeof main_address)) != 0) _exit(71);
-  if (write(fd, greeting, sizeof greeting) != sizeof greeting) _exit(71);
+  if (fd < 0 || TEMP_FAILURE_RETRY(connect(fd, (struct sockaddr *)&main_address, sizeof main_address)) != 0 ||
+      write(fd, greeting, sizeof greeting) != sizeof greeting) {
+    give_up("connecting to the main process");
+  }
   return fd;
 }
 
 // The descriptor keeps its number, so the stream that JavaScript has on it goes on working.
 static void reconnect(int target, const char *token, char role) {
   int fd = greet_main(token, role);
-  fcntl(fd, F_SETFL, fcntl(target, F_GETFL));
-  dup3(fd, target, fcntl(target, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0);
+  if (fcntl(fd, F_SETFL, fcntl(target, F_GETFL)) < 0) give_up("fcntl");
+  if (dup3(fd, target, fcntl(target, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0) < 0) give_up("dup3");
   close(fd);
 }
 
 static void on_child_exit(int signal, siginfo_t *info, void *unused) {
   (void)unused;
-  int saved = errno, leaving[2] = {signal == LEAVING_SIGNAL ? info->si_pid : 0, info->si_value.sival_int};
-  if (write(wake_pipe[1], leaving, sizeof leaving) < 0) errno = saved;
+  int saved = errno, is_leaving = signal == LEAVING_SIGNAL && info->si_code == SI_QUEUE;
+  int leaving[2] = {is_leaving ? info->si_pid : 0, info->si_value.sival_int};
+  // A full pipe wakes the server just as well.
+  (void)!write(wake_pipe[1], leaving, sizeof leaving);
+  errno = saved;
 }
 
+// A fork that announced its leaving is reported again once it is gone. The main process keeps the first report.
 static void report_exits(int control) {
   int status, leaving[2];
   while (read(wake_pipe[0], leaving, sizeof leaving) > 0) {
@@ -138,7 +150,7 @@ static void report_exits(int control) {
 static void fork_on_request(int control, char *token) {
   struct pollfd watched[] = {{control, POLLIN, 0}, {wake_pipe[0], POLLIN, 0}};
   for (;;) {
-    if (poll(watched, 2, -1) < 0) continue;
+    if (TEMP_FAILURE_RETRY(poll(watched, 2, -1)) < 0) give_up("poll");
     if (watched[1].revents) report_exits(control);
     if (!watched[0].revents) continue;
     if (TEMP_FAILURE_RETRY(recv(control, token, TOKEN_LENGTH, MSG_WAITALL)) != TOKEN_LENGTH) break;
@@ -159,7 +171,8 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   char token[TOKEN_LENGTH + 1], path[sizeof main_address.sun_path + 1] = {0};
   int channel;
   struct uv_loop_s *loop;
-  struct sigaction on_child = {.sa_sigaction = on_child_exit, .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP}, previous;
+  struct sigaction on_child = {.sa_sigaction = on_child_exit, .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
+  struct sigaction ignore = {.sa_handler = SIG_IGN}, previous_on_child, previous_on_interrupt;
 
   napi_get_cb_info(env, info, &count, args, NULL, NULL);
   napi_get_value_string_latin1(env, args[0], path, sizeof path, NULL);
@@ -170,23 +183,42 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   prepare_stack_reports(env, args[3]);
 
   // Orphans of a test, detached ones too, become children of this process, where the main process looks for them.
-  prctl(PR_SET_CHILD_SUBREAPER, 1);
-  if (pipe2(wake_pipe, O_CLOEXEC | O_NONBLOCK) != 0) _exit(71);
-  sigaction(SIGCHLD, &on_child, &previous);
+  if (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0) give_up("prctl");
+  // Ctrl-C reaches the whole process group, and the orphans are only found while this process lives.
+  sigaction(SIGINT, &ignore, &previous_on_interrupt);
+  if (pipe2(wake_pipe, O_CLOEXEC | O_NONBLOCK) != 0) give_up("pipe2");
+  sigaction(SIGCHLD, &on_child, &previous_on_child);
   sigaction(LEAVING_SIGNAL, &on_child, NULL);
   server_pid = getpid();
   int control = greet_main(token, 's');
   let_memory_fork();
   fork_on_request(control, token);
 
-  sigaction(SIGCHLD, &previous, NULL);
+  sigaction(SIGCHLD, &previous_on_child, NULL);
+  sigaction(SIGINT, &previous_on_interrupt, NULL);
   signal(LEAVING_SIGNAL, SIG_DFL);
   close(control), close(wake_pipe[0]), close(wake_pipe[1]);
   reconnect(STDOUT_FILENO, token, 'o');
   reconnect(STDERR_FILENO, token, 'e');
   reconnect(channel, token, 'c');
-  if (uv_loop_fork(loop) != 0) _exit(71);
+  if ((errno = -uv_loop_fork(loop)) != 0) give_up("uv_loop_fork");
   start_stack_thread();
+  return NULL;
+}
+
+static int int_argument(napi_env env, napi_callback_info info) {
+  napi_value arg;
+  size_t count = 1;
+  int value = 0;
+  napi_get_cb_info(env, info, &count, &arg, NULL, NULL);
+  napi_get_value_int32(env, arg, &value);
+  return value;
+}
+
+// waitForInput(fd): blocks until there is something to read, with the event loop standing still.
+static napi_value wait_for_input(napi_env env, napi_callback_info info) {
+  struct pollfd watched = {int_argument(env, info), POLLIN, 0};
+  TEMP_FAILURE_RETRY(poll(&watched, 1, -1));
   return NULL;
 }
 
@@ -212,11 +244,7 @@ static void announce_leaving(int code) {
 
 // exit(code): a normal exit would wait for threads that the fork left behind.
 static napi_value exit_now(napi_env env, napi_callback_info info) {
-  napi_value arg;
-  size_t count = 1;
-  int code = 0;
-  napi_get_cb_info(env, info, &count, &arg, NULL, NULL);
-  napi_get_value_int32(env, arg, &code);
+  int code = int_argument(env, info);
   fflush(NULL);
   announce_leaving(code);
   _exit(code);
@@ -225,6 +253,7 @@ static napi_value exit_now(napi_env env, napi_callback_info info) {
 NAPI_MODULE_INIT() {
   napi_property_descriptor functions[] = {
       {.utf8name = "serve", .method = serve},
+      {.utf8name = "waitForInput", .method = wait_for_input},
       {.utf8name = "pendingRequests", .method = pending_requests},
       {.utf8name = "exit", .method = exit_now},
   };

@@ -8,6 +8,7 @@ import { type Boot, MARKER_VARIABLE } from '../../wire/greeting.ts'
 import type { Engine, Exit, TestProcess } from '../engine.ts'
 import { withinStartLimit } from '../start-limit.ts'
 import type { Switchboard } from '../switchboard.ts'
+import { Tail } from '../tail.ts'
 
 export interface Launch {
   env: Record<string, string | undefined>
@@ -124,13 +125,10 @@ function captureChild(action: () => void): ChildProcess | undefined {
 
 /** Node says what is wrong with a flag on stderr, and exits. */
 async function explain(error: Error, child: ChildProcess): Promise<Error> {
-  let said = ''
-  child.stderr?.on('data', (chunk: Buffer) => {
-    said = (said + chunk.toString()).slice(-2000)
-  })
-  child.stderr?.resume()
+  const said = new Tail()
+  child.stderr?.on('data', (chunk: Buffer) => said.add(chunk)).resume()
   await sleep(LAST_WORDS_MS)
   for (const stream of child.stdio ?? []) stream?.destroy()
   const what = child.exitCode !== null && child.exitCode >= 0 ? `it exited with code ${child.exitCode}` : error.message
-  return new Error(said.trim() ? `${what}\n${said.trim()}` : what)
+  return new Error(`${what}\n${said}`.trim())
 }

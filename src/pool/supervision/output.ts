@@ -1,6 +1,5 @@
 const FREE_BYTES_PER_SECOND = 64 * 1024
 export const FLOOD_BYTES = 64 * 1024 * 1024
-const TAIL_BYTES = 16 * 1024
 
 /**
  * Lets a process's output through as it comes, until it comes in a rush. That is held back until the test ends or
@@ -43,19 +42,6 @@ export class OutputGate {
     this.#held = []
     this.#heldBytes = 0
     return dropped
-  }
-}
-
-/** The end of what a stream has carried. */
-export class Tail {
-  #bytes: Buffer = Buffer.alloc(0)
-
-  add(chunk: Buffer): void {
-    this.#bytes = Buffer.concat([this.#bytes, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES)
-  }
-
-  toString(): string {
-    return this.#bytes.toString()
   }
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { TestProcess } from '../../engines/engine.ts'
 import type { ProcessInfo } from '../../platform/platform.ts'
-import { platform, signal, withDescendants } from '../../platform/processes.ts'
+import { isRunning, platform, signal, withDescendants } from '../../platform/processes.ts'
 
 /** A helper that ends when its parent does, such as esbuild's, is no leak. It gets this long. */
 const OWN_EXIT_MS = 300
@@ -12,10 +12,12 @@ const POLL_MS = 5
 /** The processes that a test's process has started. */
 export class Strays {
   readonly #child: TestProcess
+  readonly #onFound: (descendant: ProcessInfo) => void
   readonly #seen = new Map<number, string>()
 
-  constructor(child: TestProcess) {
+  constructor(child: TestProcess, onFound: (descendant: ProcessInfo) => void) {
     this.#child = child
+    this.#onFound = onFound
   }
 
   /** Notes its descendants while it lives: afterwards, one with a cleared environment shows no sign of whose it is. */
@@ -34,7 +36,7 @@ export class Strays {
 
   async #outlasting(limitMs: number, repeatedSignal?: NodeJS.Signals): Promise<ProcessInfo[]> {
     for (const end = performance.now() + limitMs; ; await sleep(POLL_MS)) {
-      const known = [...this.#seen].filter(([pid, started]) => platform.describe(pid)?.started === started)
+      const known = [...this.#seen].filter(([pid, started]) => isRunning({ pid, started }))
       const alive = this.#remember(withDescendants([...known.map(([pid]) => pid), ...this.#child.orphans()]))
       if (alive.length === 0 || performance.now() > end) return alive
       if (repeatedSignal) for (const { pid } of alive) signal(pid, repeatedSignal)
@@ -43,7 +45,10 @@ export class Strays {
 
   #remember(pids: number[]): ProcessInfo[] {
     const alive = pids.flatMap((pid) => platform.describe(pid) ?? [])
-    for (const { pid, started } of alive) this.#seen.set(pid, started)
+    for (const found of alive) {
+      if (this.#seen.get(found.pid) !== found.started) this.#onFound(found)
+      this.#seen.set(found.pid, found.started)
+    }
     return alive
   }
 }

@@ -1,13 +1,14 @@
 import type { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { TestProcess } from '../../engines/engine.ts'
+import { Tail } from '../../engines/tail.ts'
 import type { MemoryLimit } from '../../options/options.ts'
 import type { ProcessInfo } from '../../platform/platform.ts'
 import { platform } from '../../platform/processes.ts'
 import { encodeFrame, FrameReader } from '../../wire/frames.ts'
 import type { FromChild, ToChild } from '../../wire/messages.ts'
 import type { Death } from './endings.ts'
-import { afterMark, OutputGate, Tail } from './output.ts'
+import { afterMark, OutputGate } from './output.ts'
 import { Strays } from './strays.ts'
 import { type Limits, TICK_MS, Watchdog } from './watchdog.ts'
 
@@ -16,6 +17,7 @@ export interface Rules extends Limits {
   stdout: { write(chunk: Buffer): unknown }
   stderr: { write(chunk: Buffer): unknown }
   mapStack(frames: string): string
+  onDescendant(descendant: ProcessInfo): void
 }
 
 export interface Ending {
@@ -47,6 +49,7 @@ export class Supervisor {
   #ticks = 0
   #isDone = false
   #isReleased = false
+  #isHeard = true
   #verdict: Death | undefined
   #onStack: ((stack: string) => void) | undefined
 
@@ -56,7 +59,7 @@ export class Supervisor {
     this.#rules = rules
     this.#onMessage = onMessage
     this.#watchdog = new Watchdog(rules)
-    this.#strays = new Strays(child)
+    this.#strays = new Strays(child, rules.onDescendant)
     const reader = new FrameReader((message) => this.#hear(message as FromChild))
     read(child.channel, (chunk) => {
       try {
@@ -85,17 +88,9 @@ export class Supervisor {
     this.#watchdog.cancel()
   }
 
-  /** Returns false, and ends the process, where it has been over its memory limit. */
-  checkMemory(): boolean {
-    const limit = this.#rules.memoryLimit
-    const reached = limit && !this.child.hasExited() ? platform.residentBytes(this.child.pid) : undefined
-    if (!limit || reached === undefined || reached <= limit.bytes) return true
-    this.end({ kind: 'over-memory', limit, reached })
-    return false
-  }
-
   end(verdict: Death): void {
     this.#verdict ??= verdict
+    this.#isHeard = false
     if (verdict.kind === 'flooded') this.output.shut()
     this.#strays.look()
     this.child.kill('SIGKILL')
@@ -118,22 +113,34 @@ export class Supervisor {
 
   #hear(message: FromChild): void {
     if (message.type === 'stuck') this.#onStack?.(String(message.stack))
-    // A process that has been given up on has no more say.
-    if (this.#verdict || this.#isDone) return
+    if (!this.#isHeard) return
+    if (message.type === 'call') this.#watchdog.noteProgress()
     if (message.type === 'phase') this.#watchdog.enter({ ...message.phase })
-    else {
-      this.#watchdog.noteProgress()
-      this.#onMessage(message)
-    }
-    if (message.type !== 'done') return
+    else if (message.type === 'memory') this.#checkMemory(message.bytes)
+    else this.#onMessage(message)
+    if (message.type !== 'done' || this.#verdict) return
+    this.#isHeard = false
     this.#isDone = true
     this.#watchdog.enter({ kind: 'between' })
     this.#strays.look()
     this.send({ type: 'exit' })
   }
 
+  /** Returns whether the process was over its limit, and has been ended. */
+  #checkMemory(reached: number | undefined): boolean {
+    const limit = this.#rules.memoryLimit
+    if (!limit || reached === undefined || !(reached > limit.bytes)) return false
+    this.end({ kind: 'over-memory', limit, reached })
+    return true
+  }
+
   #tick(): void {
-    if (this.#verdict || this.child.hasExited() || !this.checkMemory()) return
+    if (this.#verdict || this.child.hasExited()) return
+    if (this.#rules.memoryLimit && this.#checkMemory(platform.residentBytes(this.child.pid))) {
+      // Results that it wrote while it was within the limit may be waiting to be read.
+      this.#isHeard = !this.#isDone
+      return
+    }
     this.#ticks++
     if (this.#ticks % TICKS_PER_SECOND === 0) this.output.nextSecond()
     if (this.#ticks % TICKS_BETWEEN_LOOKS === 0) this.#strays.look()
@@ -149,6 +156,7 @@ export class Supervisor {
       frames: '',
       droppedBytes: this.output.shut(),
     }
+    this.#isHeard = false
     this.#verdict = this.#watchdog.isCancelled ? { kind: 'cancelled' } : verdict
     this.#strays.look()
     const stackSent = new Promise<void>((resolve) => {

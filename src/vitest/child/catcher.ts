@@ -1,3 +1,4 @@
+import type { Failure } from '../../sanitize/failure.ts'
 import { attempt, define, isObject, peek } from '../../sanitize/reading.ts'
 import type { Callable } from './internals.ts'
 import type { Sanitizer } from './sanitizer.ts'
@@ -5,14 +6,20 @@ import type { Sanitizer } from './sanitizer.ts'
 const RealAggregateError = AggregateError
 const { apply } = Reflect
 
+/** Called around the sanitizing of what was thrown. */
+interface CatchListener {
+  before(): void
+  after(failures: Failure[]): void
+}
+
 /** Gets what the user's code throws before Vitest's `processError` does, which a value can break or hang. */
 export class Catcher {
   readonly #sanitizer: Sanitizer
-  readonly #onCatch: () => void
+  readonly #onCatch: CatchListener
   readonly #carriers = new WeakSet<object>()
   readonly #guards = new WeakSet<object>()
 
-  constructor(sanitizer: Sanitizer, onCatch: () => void) {
+  constructor(sanitizer: Sanitizer, onCatch: CatchListener) {
     this.#sanitizer = sanitizer
     this.#onCatch = onCatch
   }
@@ -42,8 +49,9 @@ export class Catcher {
    */
   carry(thrown: unknown): unknown {
     if (isObject(thrown) && (this.#carriers.has(thrown) || steersTheRunner(thrown))) return thrown
-    this.#onCatch()
+    this.#onCatch.before()
     const failures = this.#sanitizer.thrown(thrown)
+    this.#onCatch.after(failures)
     const carrier = new RealAggregateError([], failures[0]?.message)
     define(carrier, 'errors', { map: () => failures })
     // For the places where Vitest serializes an error whole, as when a worker's fixture is torn down.

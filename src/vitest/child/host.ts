@@ -14,6 +14,7 @@ export interface Host {
   withRealBuiltins<Result>(action: () => Result): Result
   restoreBuiltins(): void
   positionOf(closure: Closure): ScriptPosition | undefined
+  residentBytes(): number
   loaded(tree: TaskData): Promise<void>
   /** Under the fork engine, this settles once in each fork. */
   unit(): Promise<UnitOrder>

@@ -1,4 +1,4 @@
-// The shapes of Vitest's worker that are not public. test/vitest/ fails when a release changes one.
+// The shapes of Vitest's worker that are not public. The end-to-end tests fail when a release changes one.
 import type { File, Suite, Task, Test } from '../tasks.ts'
 
 export type Callable = (...args: unknown[]) => unknown
@@ -9,6 +9,8 @@ export interface Config {
   /** Vitest 4 only. */
   mode?: string
   bail?: number
+  maxConcurrency: number
+  printConsoleTrace?: boolean
   passWithNoTests?: boolean
   snapshotEnvironment?: string | undefined
   snapshotOptions: unknown

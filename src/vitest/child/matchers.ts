@@ -1,4 +1,5 @@
 // Catches failures at the matcher. Later is too late for the diff, and soft assertions never reach the runner.
+import type { Failure } from '../../sanitize/failure.ts'
 import { attempt, className, isObject, peek } from '../../sanitize/reading.ts'
 import type { Test } from '../tasks.ts'
 import type { Callable } from './internals.ts'
@@ -21,14 +22,22 @@ interface MatcherState {
   poll?: boolean
 }
 
-export function watchMatchers(chai: Chai, sanitizer: Sanitizer): void {
-  watchAssert(chai, sanitizer)
-  watchMatchObject(chai, sanitizer)
-  watchCustomMatchers(chai, sanitizer)
+/** Gives what Vitest's `processError` may safely be given: plain, bounded, and with its diff made. */
+type Soften = (error: unknown) => Failure
+
+export function watchMatchers(chai: Chai, sanitizer: Sanitizer, onSoftFailure: (failure: Failure) => void): void {
+  const soften: Soften = (error) => {
+    const failure = { diff: undefined, ...sanitizer.failure(error), showDiff: false }
+    onSoftFailure(failure)
+    return failure
+  }
+  watchAssert(chai, sanitizer, soften)
+  watchMatchObject(chai, sanitizer, soften)
+  watchCustomMatchers(chai, sanitizer, soften)
 }
 
 /** Nearly every built-in matcher fails through chai's `assert`. */
-function watchAssert(chai: Chai, sanitizer: Sanitizer): void {
+function watchAssert(chai: Chai, sanitizer: Sanitizer, soften: Soften): void {
   const { prototype } = chai.Assertion
   const { assert } = prototype
   const { apply } = Reflect
@@ -38,7 +47,7 @@ function watchAssert(chai: Chai, sanitizer: Sanitizer): void {
     } catch (thrown) {
       const error = isAssertionError(chai, thrown) ? thrown : withPlainMessage(chai, assert, this, args)
       remember(chai, sanitizer, this, error)
-      throw chai.util.flag(this, 'soft') ? asProcessed(sanitizer, error) : error
+      throw chai.util.flag(this, 'soft') ? soften(error) : error
     }
   }
 }
@@ -68,7 +77,7 @@ function withPlainMessage(chai: Chai, assert: Callable, assertion: unknown, args
 }
 
 /** This matcher throws by itself, inside Vitest's handling of `soft`, so that handling is done here. */
-function watchMatchObject(chai: Chai, sanitizer: Sanitizer): void {
+function watchMatchObject(chai: Chai, sanitizer: Sanitizer, soften: Soften): void {
   const { prototype } = chai.Assertion
   const { toMatchObject } = prototype
   prototype.toMatchObject = function (this: unknown, ...args) {
@@ -81,7 +90,7 @@ function watchMatchObject(chai: Chai, sanitizer: Sanitizer): void {
       if (!test) throw error
       test.result ??= { state: 'fail' }
       test.result.state = 'fail'
-      test.result.errors = [...(test.result.errors ?? []), ...sanitizer.thrown(error)]
+      test.result.errors = [...(test.result.errors ?? []), soften(error)]
       return this
     } finally {
       if (test) chai.util.flag(this, 'soft', true)
@@ -89,7 +98,7 @@ function watchMatchObject(chai: Chai, sanitizer: Sanitizer): void {
   }
 }
 
-function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer): void {
+function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer, soften: Soften): void {
   const { extend } = chai.expect
   const inspectResult = (state: MatcherState, result: unknown): unknown => {
     if (Boolean(peek(result, 'pass')) !== Boolean(state.isNot) || state.poll) return result
@@ -98,7 +107,7 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer): void {
     sanitizer.remember(actual, expected)
     if (!state.soft) return result
     const message = [chai.util.flag(state.assertion, 'message'), (result as { message(): string }).message()]
-    throw asProcessed(sanitizer, Object.assign(new Error(message.filter(Boolean).join(': ')), { actual, expected }))
+    throw soften(Object.assign(new Error(message.filter(Boolean).join(': ')), { actual, expected }))
   }
   const watch = (matcher: Callable): Callable => {
     // An inline snapshot matcher finds its place in the file by counting stack frames.
@@ -128,11 +137,6 @@ function remember(chai: Chai, sanitizer: Sanitizer, assertion: unknown, error: u
   // `expect.poll` fails many times on its way to passing.
   if (!peek(error, 'showDiff') || chai.util.flag(assertion, 'poll')) return
   sanitizer.remember(peek(error, 'actual'), peek(error, 'expected'))
-}
-
-/** What Vitest's `processError` may safely be given: plain, bounded, and with its diff made. */
-function asProcessed(sanitizer: Sanitizer, error: unknown): object {
-  return { diff: undefined, ...sanitizer.failure(error), showDiff: false }
 }
 
 function isAssertionError(chai: Chai, value: unknown): value is Error {

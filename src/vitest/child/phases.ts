@@ -40,10 +40,10 @@ export class Phases {
   timed(timeout: number): void {
     // Concurrent tests share the process, so it has the time of the one that may take longest.
     const allowed = this.#open > 1 ? Math.max(timeout, Math.round(this.#latestEnd - now())) : timeout
-    const isUnbounded = this.#untimed > 0 || !(timeout > 0 && timeout < Number.POSITIVE_INFINITY)
-    if (!isUnbounded) this.#latestEnd = now() + allowed
+    const isBounded = timeout > 0 && timeout < Number.POSITIVE_INFINITY
+    if (isBounded) this.#latestEnd = now() + allowed
     this.#isBetween = false
-    this.#announce({ kind: this.#kind, timeout: isUnbounded ? 0 : allowed })
+    this.#announce({ kind: this.#kind, timeout: isBounded && this.#untimed === 0 ? allowed : 0 })
   }
 
   between(): void {
@@ -62,7 +62,8 @@ export class Phases {
         const result = await apply(action, this, args)
         return typeof result === 'function' ? phases.untimed(result as Callable) : result
       } finally {
-        phases.#untimed--
+        // Concurrent tests that are still running get their deadline back.
+        if (--phases.#untimed === 0 && phases.#open > 1) phases.timed(1)
       }
     }, action)
   }

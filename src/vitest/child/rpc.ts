@@ -15,7 +15,7 @@ interface Posted {
 }
 
 interface Policy {
-  showsLogs(): boolean
+  log(log: object): void
   savesSnapshots(): boolean
 }
 
@@ -76,8 +76,11 @@ export class Rpc {
 
   #endsHere({ m: method, a: args }: Posted): boolean {
     if (method === 'snapshotSaved') return !this.#policy.savesSnapshots()
-    if (method !== 'onUserConsoleLog') return REPLACED.has(method)
-    if (this.#policy.showsLogs()) this.#host.send({ type: 'log', log: args[0] })
+    if (method === 'onUserConsoleLog') this.#policy.log(args[0] as object)
+    else if (method === 'onUnhandledError') {
+      const failure = this.#host.withRealBuiltins(() => encode(this.#sanitizer.failure(args[0])))
+      this.#host.send({ type: 'unhandled', failure, kind: String(args[1]) })
+    } else return REPLACED.has(method)
     return true
   }
 

@@ -1,5 +1,6 @@
+import type { Failure } from '../../sanitize/failure.ts'
 import { encode } from '../../wire/codec.ts'
-import type { LoadOrder, UnitOrder } from '../../wire/messages.ts'
+import { FAILING_EVENT, type LoadOrder, type UnitOrder } from '../../wire/messages.ts'
 import { type File, type Suite, type Task, type Test, tasksIn } from '../tasks.ts'
 import { SingleAttempt } from './attempt.ts'
 import { Catcher } from './catcher.ts'
@@ -12,7 +13,7 @@ import type { Vitest } from './modules.ts'
 import { Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type SnapshotClient, Snapshots } from './snapshots.ts'
-import { describeTree, prune } from './tree.ts'
+import { describeTree, forgiveEmptiness, prune } from './tree.ts'
 
 interface Parts {
   vitest: Vitest
@@ -23,6 +24,9 @@ interface Parts {
 
 /** The spans in which Vitest runs the user's hooks and tests. */
 const USER_CODE = /^(test|suite)\./
+
+/** Each early report repeats the errors before it. */
+const MOST_EARLY_ERRORS = 10
 
 /** Sits on Vitest's runner, or the user's: narrows it to one unit, catches what fails, and reports as things happen. */
 export class RunnerAdapter {
@@ -42,18 +46,21 @@ export class RunnerAdapter {
     this.#runner = runner
     this.#parts = parts
     this.#phases = new Phases(runner, (phase) => parts.host.send({ type: 'phase', phase }))
-    this.#catcher = new Catcher(
-      parts.sanitizer,
-      () => this.isLoaded && this.#running.size <= 1 && this.#phases.between(),
-    )
-    watchMatchers(parts.vitest.chai, parts.sanitizer)
+    this.#catcher = new Catcher(parts.sanitizer, {
+      before: () => this.isLoaded && this.#running.size <= 1 && this.#phases.between(),
+      after: (failures) => this.#reportFailing(failures),
+    })
+    watchMatchers(parts.vitest.chai, parts.sanitizer, (failure) => this.#reportFailing([failure]))
     guardFixtures(parts.vitest, this.#catcher)
     this.#adaptLoading(moduleRunner)
     this.#adaptSpans()
     this.#adaptAttempts()
   }
 
-  cancel(): void {
+  /** Unwinds the unit, which another process will run and save the snapshots of. */
+  giveUp(): void {
+    this.savesSnapshots = false
+    this.#snapshots?.neverSave()
     this.#runner.cancel?.('test-failure')
   }
 
@@ -82,6 +89,7 @@ export class RunnerAdapter {
     runner.onAfterRunSuite = (suite: Suite) => {
       // The user's code is over. What is left, such as saving snapshots and coverage, needs the real built-ins.
       if (suite === this.#file) host.restoreBuiltins()
+      forgiveEmptiness(suite)
       return onAfterRunSuite?.call(runner, suite)
     }
   }
@@ -158,8 +166,22 @@ export class RunnerAdapter {
     if (onTaskFinished) runner.onTaskFinished = this.#catcher.guard(onTaskFinished as Callable)
   }
 
-  #report(id: string, event: string): void {
+  /** Vitest says nothing of a failure until the next hook or the test's end, which a crash may never reach. */
+  #reportFailing(failures: Failure[]): void {
     const { host, sanitizer } = this.#parts
+    if (this.#running.size !== 1) return
+    host.withRealBuiltins(() => {
+      const [test] = [...this.#running] as [Test]
+      const known = test.result?.errors ?? []
+      if (known.length >= MOST_EARLY_ERRORS) return
+      const result = { ...test.result, state: 'run' as const, errors: [...known, ...failures] }
+      const update = encode(sanitizer.update({ ...test, result }))
+      host.send({ type: 'event', task: test.id, event: FAILING_EVENT, update })
+    })
+  }
+
+  #report(id: string, event: string): void {
+    const { host, sanitizer, order } = this.#parts
     const task = this.#tasks.get(id)
     if (!task) return
     if (task.type === 'test' && event === 'test-prepare') {
@@ -167,6 +189,7 @@ export class RunnerAdapter {
       this.#attempt?.showCounts()
     }
     if (task.type === 'test' && event === 'test-finished') this.#running.delete(task)
+    if (event === 'test-finished' && order.reportsMemory) host.send({ type: 'memory', bytes: host.residentBytes() })
     if (event === 'test-finished' || (task === this.#file && event === 'suite-finished')) {
       const changes = this.#snapshots?.takeChanges(id)
       if (changes) host.send({ type: 'snapshots', changes })

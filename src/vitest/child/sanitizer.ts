@@ -154,7 +154,8 @@ export class Sanitizer {
   }
 }
 
-function tidy(text: string): string {
+/** Takes the traces of Vite and of this package out of a message or a stack. */
+export function tidy(text: string): string {
   const isOwnFrame = (line: string): boolean =>
     line.startsWith('    at ') && OWN_PLACES.some((place) => line.includes(place))
   return text

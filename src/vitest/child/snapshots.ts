@@ -64,7 +64,11 @@ export class Snapshots {
       this.#sent.counts.set(name, count)
     }
     if (saveSnapshots) this.#becomeWriter(saveSnapshots)
-    else this.#client.finish = async () => ({ unchecked: 0 })
+    else this.neverSave()
+  }
+
+  neverSave(): void {
+    this.#client.finish = async () => ({ unchecked: 0 })
   }
 
   /** What changed since the last call, which `testId` has just ended. The first call always answers. */

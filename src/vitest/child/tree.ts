@@ -4,6 +4,9 @@ import type { Sanitizer } from './sanitizer.ts'
 
 const LINKS = ['file', 'suite', 'tasks', 'result', 'meta']
 
+/** Suites that had tests before they were pruned. */
+const hadTests = new WeakSet<Suite>()
+
 export function describeTree(task: Task, sanitizer: Sanitizer): TaskData {
   const fields: Record<string, unknown> = { ...sanitizer.update(task) }
   for (const [key, value] of Object.entries(task)) {
@@ -23,12 +26,24 @@ export function prune(file: File, leaves: Task[]): void {
       kept.set(suite, (kept.get(suite) ?? new Set<Task>()).add(task))
     }
   }
+  for (const suite of kept.keys()) if (hasTests(suite)) hadTests.add(suite)
   for (const [suite, tasks] of kept) {
     suite.tasks = [...tasks]
     // The main process has shuffled already.
     suite.shuffle = false
   }
   if (leaves.length === 0) file.mode = 'skip'
+}
+
+/** Where a unit is one empty suite, Vitest finds the suites around it empty too. */
+export function forgiveEmptiness(suite: Suite): void {
+  const { result } = suite
+  if (hadTests.has(suite) && result?.errors?.[0]?.message === `No test found in suite ${suite.name}`)
+    delete result.errors
+}
+
+function hasTests(task: Task): boolean {
+  return task.type === 'test' || task.tasks.some(hasTests)
 }
 
 /** Most fields need no sanitizer, and a file may have thousands of tests. */

@@ -1,11 +1,12 @@
 import { encode } from '../../wire/codec.ts'
-import type { LoadOrder } from '../../wire/messages.ts'
+import type { LoadOrder, Traits } from '../../wire/messages.ts'
+import { draftLogs } from './drafts.ts'
 import type { Host } from './host.ts'
 import type { Config, ModuleRunner, RunnerClass, WorkerState } from './internals.ts'
 import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
 import { RunnerAdapter } from './runner.ts'
-import { Sanitizer } from './sanitizer.ts'
+import { Sanitizer, tidy } from './sanitizer.ts'
 import { catchUnhandled, oneMoreTurn } from './unhandled.ts'
 
 const RUNNER_ID = 'vitest-isolate:runner'
@@ -21,6 +22,7 @@ export class Worker {
   readonly #rpc: Rpc
   #state: WorkerState | undefined
   #adapter: RunnerAdapter | undefined
+  #onLog: (() => void) | undefined
   #isForkServer = false
 
   constructor(vitest: Vitest, order: LoadOrder, host: Host) {
@@ -29,7 +31,7 @@ export class Worker {
     this.#host = host
     this.#sanitizer = new Sanitizer(vitest, host, order.budgets, () => this.#state)
     this.#rpc = new Rpc(host, this.#sanitizer, {
-      showsLogs: () => order.purpose === 'first' || this.#adapter?.isLoaded === true,
+      log: (log) => this.#log(log),
       savesSnapshots: () => this.#adapter?.savesSnapshots === true,
     })
   }
@@ -41,10 +43,14 @@ export class Worker {
 
   /** Whether the project's own code says so. A library's Worker is only noticed as it starts. */
   get mayStartThreads(): boolean {
-    const sources = [...(this.#state?.evaluatedModules.idToModuleMap.values() ?? [])].map(
-      ({ meta }) => meta?.code ?? '',
-    )
-    return sources.some((code) => code.includes('worker_threads') && STARTS_A_WORKER.test(code))
+    return this.#sources.some((code) => code.includes('worker_threads') && STARTS_A_WORKER.test(code))
+  }
+
+  get traits(): Traits {
+    const sources = this.#sources
+    // Where Node itself loads the modules, their code is not known.
+    const takesSnapshots = sources.length === 0 || sources.some((code) => code.includes('Snapshot'))
+    return { maxConcurrency: (this.#state as WorkerState).config.maxConcurrency, takesSnapshots }
   }
 
   /** Whether an answer from the main process is still due. */
@@ -76,12 +82,25 @@ export class Worker {
     this.#rpc.receive(message)
   }
 
-  cancel(): void {
-    this.#adapter?.cancel()
+  giveUp(): void {
+    this.#adapter?.giveUp()
   }
 
   prepareToFork(): void {
     this.#isForkServer = true
+  }
+
+  get #sources(): string[] {
+    return [...(this.#state?.evaluatedModules.idToModuleMap.values() ?? [])].flatMap(({ meta }) => meta?.code ?? [])
+  }
+
+  get #showsLogs(): boolean {
+    return this.#order.purpose === 'first' || this.#adapter?.isLoaded === true
+  }
+
+  #log(log: { origin?: string }): void {
+    this.#onLog?.()
+    if (this.#showsLogs) this.#host.send({ type: 'log', log: { ...log, origin: log.origin && tidy(log.origin) } })
   }
 
   async #setUpEnvironment(context: unknown): Promise<() => Promise<void>> {
@@ -112,6 +131,7 @@ export class Worker {
       const adapt = (): object => {
         const parts = { vitest: this.#vitest, order: this.#order, host: this.#host, sanitizer: this.#sanitizer }
         const runner = new (Base as RunnerClass)(config)
+        this.#onLog = draftLogs(state, (draft) => this.#showsLogs && this.#host.send({ type: 'draft', draft }))
         this.#adapter = new RunnerAdapter(runner, moduleRunner, parts)
         return runner
       }

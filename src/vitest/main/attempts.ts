@@ -15,7 +15,7 @@ export class Attempts {
   readonly #isVitest4: boolean
   #result: TaskResult
   #hasFailedRepeat = false
-  #hasDied = false
+  #wasFailedByPool = false
 
   /** `soFar` is the result of a test that was interrupted while Vitest itself ran the loop. */
   constructor(test: Test, vitestMajor: number, soFar?: TaskResult) {
@@ -47,7 +47,8 @@ export class Attempts {
     }
   }
 
-  record(attempt: TaskResult, hasDied: boolean): Verdict {
+  /** `byPool` is set where the attempt failed by a death, a leak or the like, and not by what it threw. */
+  record(attempt: TaskResult, byPool: boolean): Verdict {
     const position = this.next as AttemptPosition
     const duration = (this.#result.duration ?? 0) + (attempt.duration ?? 0)
     const attempts = this.#isVitest4 ? {} : { attempts: this.#listWith(attempt, position) }
@@ -61,7 +62,6 @@ export class Attempts {
       return { isRetried: false, delay: 0 }
     }
     this.#result = { ...this.during(attempt), ...attempts, duration }
-    this.#hasDied = hasDied
     const { count, delay } = this.#retry
     const hasFailed = attempt.state !== 'pass'
     const hasRetriesLeft = hasFailed && position.retry < count
@@ -71,6 +71,7 @@ export class Attempts {
       return { isRetried: true, delay }
     }
     this.#hasFailedRepeat ||= hasFailed
+    this.#wasFailedByPool ||= byPool
     if (position.repeat < (this.#test.repeats ?? 0)) this.next = { ...position, repeat: position.repeat + 1, retry: 0 }
     else this.#conclude()
     return { isRetried: hasFailed && !hasRetriesLeft, delay: 0 }
@@ -80,7 +81,7 @@ export class Attempts {
     this.next = undefined
     this.#result.state = this.#hasFailedRepeat ? 'fail' : 'pass'
     // A process that died is not the failure that `test.fails` expects.
-    if (!this.#isVitest4 || !this.#test.fails || this.#hasDied) return
+    if (!this.#isVitest4 || !this.#test.fails || this.#wasFailedByPool) return
     const message = 'Expect test to fail'
     const unexpected = [{ name: 'Error', message, stack: `Error: ${message}` }]
     Object.assign(

@@ -4,7 +4,7 @@ import { Copier } from '../../sanitize/copier.ts'
 import { isObject } from '../../sanitize/reading.ts'
 import { type Registry, revive } from '../../sanitize/registered.ts'
 import { decode } from '../../wire/codec.ts'
-import type { SnapshotChanges, TaskData } from '../../wire/messages.ts'
+import type { SnapshotChanges, TaskData, Traits } from '../../wire/messages.ts'
 import type { File, Suite, Task, TaskResult } from '../tasks.ts'
 
 type Fields = Record<string, unknown>
@@ -12,6 +12,15 @@ type Fields = Record<string, unknown>
 export interface Update {
   result: TaskResult | undefined
   meta: Fields
+}
+
+export interface Log {
+  type: 'stdout' | 'stderr'
+  content: string
+  taskId: string
+  time: number
+  size: number
+  origin: string | undefined
 }
 
 const STATES = ['run', 'pass', 'fail', 'skip', 'todo']
@@ -54,7 +63,7 @@ export class Intake {
     return revive(artifact, this.#registry) as Fields
   }
 
-  log(log: unknown): Fields & { content: string } {
+  log(log: unknown): Log {
     const { type, content, taskId, time, size, origin } = fieldsOf(log)
     return {
       type: type === 'stderr' ? 'stderr' : 'stdout',
@@ -75,6 +84,10 @@ export class Intake {
       [totals.added, totals.matched, totals.unmatched, totals.updated].every(Number.isFinite)
     if (!isWhole) throw new Error('these are not snapshots')
     return changes
+  }
+
+  traits({ maxConcurrency, takesSnapshots }: Traits): Traits {
+    return { maxConcurrency: Number(maxConcurrency), takesSnapshots: Boolean(takesSnapshots) }
   }
 
   tree(data: TaskData): File {

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os'
 import { relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { PoolOptions, TestProject } from 'vitest/node'
+import { attempt } from '../../sanitize/reading.ts'
 import { originalPosition } from '../source-maps.ts'
 import type { File } from '../tasks.ts'
 
@@ -108,7 +109,8 @@ export class Project {
     return stack.replace(
       FRAME_POSITION,
       (_, start: string, place: string, line: string, column: string, end: string) => {
-        const path = place.startsWith('file:') ? fileURLToPath(place) : place
+        // A script may call itself anything.
+        const path = attempt(() => fileURLToPath(place)) ?? place
         const original = originalPosition(this.#sourceMapOf(path), Number(line) - 1, Number(column) - 1)
         return `${start}${path}:${original.line + 1}:${original.column + 1}${end}`
       },

@@ -3,7 +3,14 @@ import type { Gateway } from './gateway.ts'
 import type { Project } from './project.ts'
 
 /** These only reach Vitest through the checks of `Intake`. */
-const CHECKED_ELSEWHERE = ['onQueued', 'onCollected', 'onTaskUpdate', 'onTaskArtifactRecord', 'onUserConsoleLog']
+const CHECKED_ELSEWHERE = [
+  'onQueued',
+  'onCollected',
+  'onTaskUpdate',
+  'onTaskArtifactRecord',
+  'onUserConsoleLog',
+  'onUnhandledError',
+]
 /** These depend on the results that were reported before them. */
 const IN_ORDER = ['getCountOfFailedTests', 'onCancel', 'snapshotSaved', 'onTestBenchmark']
 
@@ -24,6 +31,7 @@ export class Relay {
   pass(method: string, args: unknown[]): Promise<object> {
     if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method))
       throw new Error('no such call')
+    if (method === 'snapshotSaved' && !isSnapshotSummary(args[0])) throw new Error('this is no summary of snapshots')
     this.hasSavedSnapshots ||= method === 'snapshotSaved'
     if (method === 'onAfterSuiteRun') this.#coverage.add(args[0] as CoverageReport)
     else if (method === 'onAsyncLeaks') this.#addAsyncLeaks(args[0] as { type: string; stack: string }[])
@@ -51,4 +59,13 @@ export class Relay {
     }
     for (const [place, same] of byPlace) this.#asyncLeaks.set(place, same)
   }
+}
+
+function isSnapshotSummary(value: unknown): boolean {
+  const { filepath, uncheckedKeys, added, matched, unmatched, updated, unchecked } = value as Record<string, unknown>
+  const texts = [filepath, ...(uncheckedKeys as unknown[])]
+  return (
+    texts.every((text) => typeof text === 'string') &&
+    [added, matched, unmatched, updated, unchecked].every(Number.isFinite)
+  )
 }

@@ -1,0 +1,34 @@
+// What a process knows of itself, kept where no test can change it: `process.pid` and `process.kill` get stubbed.
+import fs from 'node:fs'
+import process from 'node:process'
+
+const { readFileSync } = fs
+const { rss } = process.memoryUsage
+const { _kill: kill } = process as unknown as { _kill(pid: number, signal: number): void }
+const isLinux = process.platform === 'linux'
+const SIGKILL = 9
+
+let pid = process.pid
+
+export function ownPid(): number {
+  return pid
+}
+
+/** For a fork. */
+export function setOwnPid(renewed: number): void {
+  pid = renewed
+}
+
+export function killOwnProcess(): void {
+  kill(pid, SIGKILL)
+}
+
+/** The peak on Linux. Elsewhere the system's peak may be that of the parent, so it is the current size. */
+export function residentBytes(): number {
+  try {
+    if (isLinux) return Number(readFileSync('/proc/self/status', 'latin1').split('VmHWM:')[1]?.split('kB')[0]) * 1024
+  } catch {
+    // The test has used up its descriptors.
+  }
+  return rss()
+}
