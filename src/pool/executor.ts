@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Attempts } from '../vitest/main/attempts.ts'
 import type { Update } from '../vitest/main/intake.ts'
 import { ancestorsOf, type Suite, type Task, type TaskResult, type Test, tasksIn } from '../vitest/tasks.ts'
-import type { UnitOrder } from '../wire/messages.ts'
+import { AMENDED_EVENT, type UnitOrder } from '../wire/messages.ts'
 import { Blame, noResult } from './blame.ts'
 import type { FileState } from './file-context.ts'
 import type { Lane } from './lane.ts'
@@ -50,17 +50,19 @@ export class Executor {
 
   async #runAttempts(test: Test, attempts: Attempts, unit: Unit, lane: Lane, knownMeta = {}): Promise<void> {
     const { report, context, ledger } = this.#state
-    const meta: Update['meta'] = { ...test.meta, ...knownMeta }
+    let meta: Update['meta'] = { ...test.meta, ...knownMeta }
+    let earlierMeta = knownMeta
     while (attempts.next && this.#mayRun(test)) {
       let last: TaskResult | undefined
       const onLeaf: LeafHandler = (_, event, update) => {
-        Object.assign(meta, update.meta)
-        if (event === 'test-finished') last = update.result ?? { state: 'skip' }
+        meta = { ...earlierMeta, ...update.meta }
+        if (event === 'test-finished' || event === AMENDED_EVENT) last = update.result ?? { state: 'skip' }
         else if (event !== 'test-retried') report.pass(test, event, { result: attempts.during(update.result), meta })
       }
       const order = { leaves: [test.id], attempt: attempts.next }
       const result = await this.#runProcess({ unit, order, leaves: [test], onLeaf }, lane)
       if ('outcome' in result && result.outcome.needsSpawn !== undefined) continue
+      earlierMeta = meta
       const { attempt, byPool } = this.#judge(test, last, result)
       if (attempt.state !== 'skip') report.pass(test, 'test-prepare', { result: attempts.during(undefined), meta })
       const { isRetried, delay } = attempts.record(attempt, byPool)
@@ -107,7 +109,8 @@ export class Executor {
       // The unit's own suite stays open for what is only known as the process ends.
       const home = commonSuite(unit.leaves) ?? file
       const onSuiteEnd = (suite: Suite): void => (ancestorsOf(suite).includes(home) ? holds.get(suite)?.() : undefined)
-      const onLeaf: LeafHandler = (task, event, update) => report.pass(task, event, update)
+      const onLeaf: LeafHandler = (task, event, update) =>
+        event === AMENDED_EVENT ? report.amend(task, update) : report.pass(task, event, update)
       const result = await this.#runProcess({ unit, order, leaves, onLeaf, onSuiteEnd }, lane)
       // Tests that share a process may build on each other, so all of them start over.
       if ('outcome' in result && result.outcome.needsSpawn !== undefined) continue

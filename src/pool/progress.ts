@@ -1,6 +1,6 @@
 import type { Update } from '../vitest/main/intake.ts'
 import { ancestorsOf, endsTask, type Suite, type Task } from '../vitest/tasks.ts'
-import { FAILING_EVENT } from '../wire/messages.ts'
+import { AMENDED_EVENT, FAILING_EVENT } from '../wire/messages.ts'
 import type { Report } from './report.ts'
 import type { Listener } from './visit.ts'
 
@@ -57,7 +57,7 @@ export class Progress implements Listener {
     if (this.#report.isMerged(task)) this.#onSuiteEvent(task, event, update)
     else {
       if (endsTask(event)) this.running.delete(task)
-      else if (task.type === 'test') this.running.set(task, update)
+      else if (task.type === 'test' && event !== AMENDED_EVENT) this.running.set(task, update)
       if (event !== FAILING_EVENT) this.#onLeaf(task, event, update)
     }
   }

@@ -79,6 +79,13 @@ export class Report {
     if (endsTask(event)) this.#finish(task, result?.state)
   }
 
+  /** Changes a result that reporters have had. To Vitest, `test-cancel` only updates a task. */
+  amend(task: Task, { result, meta }: Update): void {
+    this.#gateway.update(task, 'test-cancel', result, meta)
+    if (result?.state !== 'fail') return
+    for (const suite of ancestorsOf(task)) if (this.isMerged(suite)) this.#recordOf(suite).hasFailedChild = true
+  }
+
   /** Reports a leaf for which no process gave a result. */
   conclude(leaf: Task, result: TaskResult | undefined, meta = leaf.meta): void {
     const kind = leaf.type

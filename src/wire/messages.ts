@@ -66,6 +66,8 @@ export type FromChild =
 
 /** The pool's own event, which keeps a failure in case the process dies before its test ends. */
 export const FAILING_EVENT = 'test-failing'
+/** The pool's own event, for a test whose result or `meta` an `afterAll` has changed. */
+export const AMENDED_EVENT = 'test-amended'
 
 /** A write to the console that Vitest has not made into a log yet. */
 export interface Draft {

@@ -26,10 +26,17 @@ describe.each(['test', 'file'])('with per: %s, a death', (per) => {
     expect(result.test('a crash that is retried')).toMatchObject({ state: 'passed', counts: { retryCount: 1 } })
   })
 
-  test('does not hide the failure before it', () => {
-    expect(result.test('a failure and then a crash').errors.map(({ name }) => name)).toEqual([
-      'AssertionError',
-      'ProcessCrashError',
+  test.each([
+    'a failure and then a crash',
+    'a soft failure, a log and then a crash',
+    'a failure and then a crash in its clean-up',
+  ])('hides nothing of %s', (test) => {
+    expect(result.test(test).errors.map(({ name }) => name)).toEqual(['AssertionError', 'ProcessCrashError'])
+  })
+
+  test('does not lose what was logged just before it', () => {
+    expect(result.logs).toEqual([
+      { type: 'stderr', content: 'about to die\n', owner: 'a soft failure, a log and then a crash' },
     ])
   })
 
@@ -95,9 +102,24 @@ describe('a hang', () => {
   })
 })
 
-test('loading is bounded too', async () => {
-  const result = await run({ files: { 'a.test.ts': 'for (;;);' }, test: { hookTimeout: 100, teardownTimeout: 1600 } })
+test('loading is bounded too, though the file keeps logging', async () => {
+  const source = `for (;;) await new Promise((resolve) => setTimeout(resolve, 1000, console.log('waiting')))`
+  const result = await run({ files: { 'a.test.ts': source }, test: { hookTimeout: 100, teardownTimeout: 1600 } })
   expect(result.suite('a.test.ts').errors[0].message).toContain('Loading the file timed out in 10000ms')
+})
+
+test('in a shared process, a deadline comes back once a concurrent test without one has ended', async () => {
+  const source = testFile(`
+    let resolve
+    const ended = new Promise((settle) => { resolve = settle })
+    test.concurrent('untimed', { timeout: 0 }, () => new Promise((done) => setTimeout(done, 20)).then(() => void setTimeout(resolve, 20)))
+    test.concurrent('spins', { timeout: 1000 }, async () => {
+      await ended
+      ;(await import('node:vm')).runInThisContext('for (;;);', { filename: 'file://host/odd.js' })
+    })`)
+  const result = await run({ files: { 'a.test.ts': source }, pool: { per: 'file' } })
+  expect(result.states.untimed).toBe('passed')
+  expect(result.error('spins').name).toBe('HardTimeoutError')
 })
 
 test('a test cannot break its own reporting', async () => {
@@ -128,6 +150,26 @@ describe.runIf(process.platform === 'linux')('leaked processes are ended before 
     ])
   })
 
+  test("and are never taken for another file's", async () => {
+    const files = {
+      'daemon.test.ts': testFile(`
+        import { execSync } from 'node:child_process'
+        import fs from 'node:fs'
+        test('keeps a daemon', { timeout: 0 }, async () => {
+          const pid = Number(execSync('sleep 604 >/dev/null 2>&1 & echo $!', { env: { PATH: process.env.PATH } }))
+          fs.writeFileSync('started', '')
+          await vi.waitUntil(() => fs.existsSync('ended'), { timeout: 100_000 })
+          process.kill(pid)
+        })`),
+      'other.test.ts': testFile(`
+        import { existsSync } from 'node:fs'
+        test('ends meanwhile', { timeout: 0 }, () => vi.waitUntil(() => existsSync('started'), { timeout: 100_000 }))`),
+      'signal.js': `import fs from 'node:fs'; export default class { onTestCaseResult() { fs.writeFileSync('ended', '') } }`,
+    }
+    const options = { pool: { leaks: 'fail' }, test: { maxWorkers: 2 }, args: ['--reporter=./signal.js'] }
+    ;(await run({ files, ...options })).expectAllPassed(2)
+  })
+
   test('in silence', async () => {
     const result = await leaks('ignore')
     result.expectAllPassed(3)
@@ -142,6 +184,18 @@ test('a test that takes too much memory, floods its output or garbles its channe
   expect(result.error('garbage').name).toBe('ChannelError')
   expect(result.states.after).toBe('passed')
   expect(result.output.length).toBeLessThan(1e6)
+})
+
+test('memoryLimit fails the test that went over it, though the main process looks late', async () => {
+  const files = {
+    'a.test.ts': testFile(`
+      test('first', () => {})
+      test('innocent', () => new Promise((resolve) => setTimeout(resolve, 50)))
+      test('greedy', () => { globalThis.kept = Buffer.alloc(500e6, 1) })`),
+    'busy.js': `export default class { onTestCaseResult() { Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 800) } }`,
+  }
+  const result = await run({ files, pool: { per: 'file', memoryLimit: '400MB' }, args: ['--reporter=./busy.js'] })
+  expect(result.states).toEqual({ first: 'passed', innocent: 'passed', greedy: 'failed' })
 })
 
 describe('a process that cannot start is a clear error', () => {

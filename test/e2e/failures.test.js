@@ -9,9 +9,12 @@ describe.each(['test', 'file'])('with per: %s, a hostile error arrives', (per) =
   })
 
   const inTests = ['test', 'beforeEach', 'afterEach', 'aroundEach', 'onTestFinished', 'a cause', 'an AggregateError']
-  test.each([...inTests, 'fixture set-up', 'fixture teardown'])('from %s', (name) => {
-    expect(result.error(name).message).toBe(`from ${name}`)
-  })
+  test.each([...inTests, 'fixture set-up', 'fixture teardown', 'a poll', "a context's poll", 'a soft matcher'])(
+    'from %s',
+    (name) => {
+      expect(result.error(name).message).toBe(`from ${name}`)
+    },
+  )
 
   test.each([
     ['beforeAll', 'beforeAll suite'],
@@ -20,6 +23,11 @@ describe.each(['test', 'file'])('with per: %s, a hostile error arrives', (per) =
     ['describe', 'describe.test.ts'],
   ])('from %s', (place, suite) => {
     expect(result.suite(suite).errors.map(({ message }) => message)).toEqual([`from ${place}`])
+  })
+
+  test('from a promise that settled the other way', () => {
+    expect(result.error('resolves').message).toMatch(/promise rejected .*from resolves/)
+    expect(result.error('rejects').message).toMatch(/promise resolved .*revoked Proxy/)
   })
 
   test('from outside any test', () => {

@@ -8,6 +8,7 @@ test.each([
   ['skip, todo, fails, only and empty suites', ['modes', 'only', 'empty']],
   ['retries and repeats', ['retries']],
   ['hooks, fixtures and annotations', ['hooks']],
+  ['changes that afterAll makes', ['amended']],
   ['-t', ['order', '-t', 'suite.*[ef]$']],
   ['FILE:LINE', ['modes.test.ts:7']],
   ['tags', ['modes', '--tags-filter=slow']],
@@ -25,6 +26,14 @@ test("all of it does with per: 'file'", async () => {
 test('--bail counts a test once it has used its retries', async () => {
   const { states } = await runnerProject().run(['retries', '--bail=1'])
   expect(Object.values(states)).toEqual(['passed', 'failed', ...Array(5).fill('skipped')])
+})
+
+test('--bail leaves the suites that it did not reach skipped', async () => {
+  const source = testFile(`
+    test('fails', () => expect.unreachable())
+    describe('outer', () => { test('a', () => {}); describe('inner', () => { test('b', () => {}) }) })`)
+  const result = await run({ files: { 'a.test.ts': source }, args: ['--bail=1'] })
+  expect(result.suites.map(({ state }) => state)).toEqual(['failed', 'skipped', 'skipped'])
 })
 
 test('output belongs to its test, and what a file prints as it loads shows once', async () => {
@@ -62,8 +71,9 @@ function overlapping(modifier) {
     })`)
 }
 
-test('concurrent tests overlap, up to maxConcurrency', async () => {
-  const result = await run({ files: { 'a.test.ts': overlapping('test.concurrent') }, test: { maxConcurrency: 2 } })
+test('concurrent tests overlap, up to the maxConcurrency that the file has set', async () => {
+  const source = `${overlapping('test.concurrent')}\nvi.setConfig({ maxConcurrency: 2 })`
+  const result = await run({ files: { 'a.test.ts': source } })
   result.expectAllPassed(4)
   expect(Math.max(...result.tests.map(({ meta }) => meta.atOnce))).toBe(2)
 })

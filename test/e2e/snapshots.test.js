@@ -46,3 +46,16 @@ test.each(['test', 'file'])('with per: %s, a crash under -u loses no snapshot', 
   await project.run(['-u'], { env: { VALUE: 'new' } })
   expect(project.read(SNAP)).toBe(before.replace('"old"', '"new"'))
 })
+
+test.each(['test', 'suite'])(
+  'units of one %s that disagree on an inline snapshot fail at its place',
+  async (isolate) => {
+    const source = testFile(`
+    const check = (value) => expect(value).toMatchInlineSnapshot()
+    describe.each([1, 2])('suite %i', { meta: { isolate: '${isolate}' } }, (value) => { test('checks', () => check(value)) })`)
+    const project = createProject({ files: { 'a.test.ts': source } })
+    const { output, exitCode } = await project.run(['-u'])
+    expect(output).toMatch(/different snapshots cannot be called at the same location.*❯ a.test.ts:2:/s)
+    expect([exitCode, project.read('a.test.ts')]).toEqual([1, source])
+  },
+)

@@ -93,8 +93,8 @@ class Project {
     fs.writeFileSync(this.path(file), text)
   }
 
-  remove(file) {
-    fs.rmSync(this.path(file), { recursive: true, force: true })
+  unlinkPackage() {
+    fs.unlinkSync(this.path('node_modules/vitest-isolate'))
   }
 
   /** Starts Vitest, or another `command`, with exactly these arguments. */

@@ -2,6 +2,7 @@
 import type { Failure } from '../../sanitize/failure.ts'
 import { attempt, className, isObject, peek } from '../../sanitize/reading.ts'
 import type { Test } from '../tasks.ts'
+import { guardPoll, guardPromiseMatchers } from './awaited.ts'
 import type { Callable } from './internals.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
@@ -10,9 +11,9 @@ export interface Chai {
   AssertionError: new () => Error
   expect: {
     (actual: unknown): { to: { deep: { equal(expected: unknown): void } } }
-    extend(expect: unknown, matchers: Record<string, Callable>): void
+    extend(expect: object, matchers: Record<string, Callable>): void
   }
-  util: { flag(assertion: unknown, name: string, ...value: unknown[]): unknown }
+  util: { flag(assertion: unknown, name: string, ...value: unknown[]): unknown; inspect(value: unknown): string }
 }
 
 interface MatcherState {
@@ -25,7 +26,11 @@ interface MatcherState {
 /** Gives what Vitest's `processError` may safely be given: plain, bounded, and with its diff made. */
 type Soften = (error: unknown) => Failure
 
-export function watchMatchers(chai: Chai, sanitizer: Sanitizer, onSoftFailure: (failure: Failure) => void): void {
+export function watchMatchers(
+  { chai, expect }: { chai: Chai; expect: object },
+  sanitizer: Sanitizer,
+  onSoftFailure: (failure: Failure) => void,
+): void {
   const soften: Soften = (error) => {
     const failure = { diff: undefined, ...sanitizer.failure(error), showDiff: false }
     onSoftFailure(failure)
@@ -34,6 +39,8 @@ export function watchMatchers(chai: Chai, sanitizer: Sanitizer, onSoftFailure: (
   watchAssert(chai, sanitizer, soften)
   watchMatchObject(chai, sanitizer, soften)
   watchCustomMatchers(chai, sanitizer, soften)
+  guardPromiseMatchers(chai, sanitizer)
+  guardPoll(expect, sanitizer)
 }
 
 /** Nearly every built-in matcher fails through chai's `assert`. */
@@ -114,23 +121,31 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer, soften: Soften): 
     if (typeof matcher !== 'function' || matcher.name.includes('INLINE_SNAPSHOT')) return matcher
     return Object.assign(
       function (this: MatcherState | undefined, ...args: unknown[]) {
-        const result = matcher.apply(this, args)
-        if (!this?.assertion) return result
+        if (!this?.assertion) return matcher.apply(this, args)
+        const rethrow = (thrown: unknown): never => {
+          throw this.soft ? soften(thrown) : thrown
+        }
+        let result: unknown
+        try {
+          result = matcher.apply(this, args)
+        } catch (thrown) {
+          rethrow(thrown)
+        }
         const isAsync = typeof peek(result, 'then') === 'function'
         return isAsync
-          ? (result as Promise<unknown>).then((settled) => inspectResult(this, settled))
+          ? (result as Promise<unknown>).then((settled) => inspectResult(this, settled), rethrow)
           : inspectResult(this, result)
       },
       matcher,
       { __vitest_poll_takeover__: peek(matcher, '__vitest_poll_takeover__') },
     )
   }
-  chai.expect.extend = (expect, matchers) =>
-    extend.call(
-      chai.expect,
-      expect,
-      Object.fromEntries(Object.entries(matchers).map(([name, each]) => [name, watch(each)])),
-    )
+  chai.expect.extend = (expect, matchers) => {
+    // The `expect` of a test's context passes through here as it is made.
+    guardPoll(expect, sanitizer)
+    const watched = Object.entries(matchers).map(([name, each]) => [name, watch(each)])
+    extend.call(chai.expect, expect, Object.fromEntries(watched))
+  }
 }
 
 function remember(chai: Chai, sanitizer: Sanitizer, assertion: unknown, error: unknown): void {

@@ -14,17 +14,27 @@ export interface Vitest {
   /** Vitest 4 only. */
   BenchmarkRunner?: RunnerClass
   chai: Chai
+  expect: object
   test: object
 }
 
 /** Imports by path, so that the process runs the copy of Vitest that the main process does, and optionally a package. */
 export async function importVitest(distPath: string, environmentPackage?: string): Promise<Vitest> {
   const urlOf = (file: string): string => pathToFileURL(join(distPath, file)).href
-  const [worker, { TestRunner, BenchmarkRunner, chai, test }, { processError }] = await Promise.all(
+  const [worker, { TestRunner, BenchmarkRunner, chai, expect, test }, { processError }] = await Promise.all(
     ['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))),
   )
   if (environmentPackage) await importBeside(environmentPackage, urlOf('worker.js'))
-  return { ...worker, TestRunner, BenchmarkRunner, chai, test, processError, judgesEachAttempt: !BenchmarkRunner }
+  return {
+    ...worker,
+    TestRunner,
+    BenchmarkRunner,
+    chai,
+    expect,
+    test,
+    processError,
+    judgesEachAttempt: !BenchmarkRunner,
+  }
 }
 
 async function importBeside(name: string, parentUrl: string): Promise<void> {

@@ -1,9 +1,8 @@
-import type { Failure } from '../../sanitize/failure.ts'
-import { encode } from '../../wire/codec.ts'
-import { FAILING_EVENT, type LoadOrder, type UnitOrder } from '../../wire/messages.ts'
+import type { LoadOrder, UnitOrder } from '../../wire/messages.ts'
 import { type File, type Suite, type Task, type Test, tasksIn } from '../tasks.ts'
 import { SingleAttempt } from './attempt.ts'
 import { Catcher } from './catcher.ts'
+import { EventSender } from './event-sender.ts'
 import { watchEvents } from './events.ts'
 import { guardFixtures, guardSuiteHooks, guardTestHooks } from './hooks.ts'
 import type { Host } from './host.ts'
@@ -25,9 +24,6 @@ interface Parts {
 /** The spans in which Vitest runs the user's hooks and tests. */
 const USER_CODE = /^(test|suite)\./
 
-/** Each early report repeats the errors before it. */
-const MOST_EARLY_ERRORS = 10
-
 /** Sits on Vitest's runner, or the user's: narrows it to one unit, catches what fails, and reports as things happen. */
 export class RunnerAdapter {
   isLoaded = false
@@ -37,7 +33,7 @@ export class RunnerAdapter {
   readonly #phases: Phases
   readonly #catcher: Catcher
   readonly #tasks = new Map<string, Task>()
-  readonly #running = new Set<Test>()
+  readonly #events: EventSender
   #file: File | undefined
   #snapshots: Snapshots | undefined
   #attempt: SingleAttempt | undefined
@@ -45,12 +41,13 @@ export class RunnerAdapter {
   constructor(runner: Runner, moduleRunner: ModuleRunner, parts: Parts) {
     this.#runner = runner
     this.#parts = parts
+    this.#events = new EventSender(parts.host, parts.sanitizer, parts.order.reportsMemory)
     this.#phases = new Phases(runner, (phase) => parts.host.send({ type: 'phase', phase }))
     this.#catcher = new Catcher(parts.sanitizer, {
-      before: () => this.isLoaded && this.#running.size <= 1 && this.#phases.between(),
-      after: (failures) => this.#reportFailing(failures),
+      before: () => this.isLoaded && this.#events.running.size <= 1 && this.#phases.between(),
+      after: (failures) => this.#events.sendFailing(failures),
     })
-    watchMatchers(parts.vitest.chai, parts.sanitizer, (failure) => this.#reportFailing([failure]))
+    watchMatchers(parts.vitest, parts.sanitizer, (failure) => this.#events.sendFailing([failure]))
     guardFixtures(parts.vitest, this.#catcher)
     this.#adaptLoading(moduleRunner)
     this.#adaptSpans()
@@ -70,7 +67,7 @@ export class RunnerAdapter {
     const { importFile, onBeforeCollect, onCollected, onTaskUpdate, onAfterRunSuite } = runner
     runner.onBeforeCollect = (paths) => {
       // By now Vitest has wrapped this hook with its own reporting.
-      watchEvents(runner, onTaskUpdate, (id, event) => host.withRealBuiltins(() => this.#report(id, event)))
+      watchEvents(runner, onTaskUpdate, (id, event) => host.withRealBuiltins(() => this.#onEvent(id, event)))
       return onBeforeCollect?.call(runner, paths)
     }
     runner.importFile = this.#catcher.guard(async (filepath, source) => {
@@ -144,7 +141,7 @@ export class RunnerAdapter {
       let span: Callable = () => trace(name, attributes, action)
       const isTest = name === 'test.callback'
       if (name === 'test.beforeEach') this.#attempt?.showCounts()
-      this.#running.forEach((test) => {
+      this.#events.running.forEach((test) => {
         if (name === 'test.onFinished' || name === 'test.onFailed') guardTestHooks(test, this.#catcher, this.#phases)
         if (isTest && !(test.timeout > 0 && test.timeout < Number.POSITIVE_INFINITY)) span = this.#phases.untimed(span)
       })
@@ -166,34 +163,11 @@ export class RunnerAdapter {
     if (onTaskFinished) runner.onTaskFinished = this.#catcher.guard(onTaskFinished as Callable)
   }
 
-  /** Vitest says nothing of a failure until the next hook or the test's end, which a crash may never reach. */
-  #reportFailing(failures: Failure[]): void {
-    const { host, sanitizer } = this.#parts
-    if (this.#running.size !== 1) return
-    host.withRealBuiltins(() => {
-      const [test] = [...this.#running] as [Test]
-      const known = test.result?.errors ?? []
-      if (known.length >= MOST_EARLY_ERRORS) return
-      const result = { ...test.result, state: 'run' as const, errors: [...known, ...failures] }
-      const update = encode(sanitizer.update({ ...test, result }))
-      host.send({ type: 'event', task: test.id, event: FAILING_EVENT, update })
-    })
-  }
-
-  #report(id: string, event: string): void {
-    const { host, sanitizer, order } = this.#parts
+  #onEvent(id: string, event: string): void {
     const task = this.#tasks.get(id)
     if (!task) return
-    if (task.type === 'test' && event === 'test-prepare') {
-      this.#running.add(task)
-      this.#attempt?.showCounts()
-    }
-    if (task.type === 'test' && event === 'test-finished') this.#running.delete(task)
-    if (event === 'test-finished' && order.reportsMemory) host.send({ type: 'memory', bytes: host.residentBytes() })
-    if (event === 'test-finished' || (task === this.#file && event === 'suite-finished')) {
-      const changes = this.#snapshots?.takeChanges(id)
-      if (changes) host.send({ type: 'snapshots', changes })
-    }
-    host.send({ type: 'event', task: id, event, update: encode(sanitizer.update(task)) })
+    if (event === 'test-prepare') this.#attempt?.showCounts()
+    const mayHaveChanges = event === 'test-finished' || (task === this.#file && event === 'suite-finished')
+    this.#events.send(task, event, mayHaveChanges ? this.#snapshots?.takeChanges(id) : undefined)
   }
 }

@@ -1,0 +1,49 @@
+// `expect.poll`, `resolves` and `rejects` read and write what a promise gave them, which can throw in its place.
+import { attempt, isObject, peek } from '../../sanitize/reading.ts'
+import type { Callable } from './internals.ts'
+import type { Chai } from './matchers.ts'
+import type { Sanitizer } from './sanitizer.ts'
+
+const guardedPolls = new WeakSet<Callable>()
+
+/** Vitest adds a cause to the last error of a poll. */
+export function guardPoll(expect: { poll?: Callable }, sanitizer: Sanitizer): void {
+  const { poll } = expect
+  if (!poll || guardedPolls.has(poll)) return
+  expect.poll = (read, ...rest) => {
+    const guardedRead = async (...args: unknown[]): Promise<unknown> => {
+      try {
+        return await (read as Callable)(...args)
+      } catch (thrown) {
+        throw attempt(() => Object.isExtensible(thrown)) ? thrown : standInFor(thrown, sanitizer)
+      }
+    }
+    return poll(guardedRead, ...rest)
+  }
+  guardedPolls.add(expect.poll)
+}
+
+/** Vitest words its message from the outcome that was not expected. */
+export function guardPromiseMatchers(chai: Chai, sanitizer: Sanitizer): void {
+  const readable = (outcome: unknown): unknown =>
+    !isObject(outcome) || attempt(() => chai.util.inspect(outcome)) ? outcome : standInFor(outcome, sanitizer)
+  for (const name of ['resolves', 'rejects']) {
+    const original = Object.getOwnPropertyDescriptor(chai.Assertion.prototype, name)
+    const get = function (this: unknown): unknown {
+      const subject = chai.util.flag(this, 'object') as Promise<unknown>
+      if (!isObject(subject) || typeof peek(subject, 'then') !== 'function') return original?.get?.call(this)
+      const then = (onValue: Callable, onReason: Callable): unknown =>
+        name === 'resolves'
+          ? subject.then(onValue, (reason) => onReason(readable(reason)))
+          : subject.then((value) => onValue(readable(value)), onReason)
+      chai.util.flag(this, 'object', { then })
+      return original?.get?.call(this)
+    }
+    Object.defineProperty(chai.Assertion.prototype, name, { ...original, get })
+  }
+}
+
+function standInFor(value: unknown, sanitizer: Sanitizer): Error {
+  const { constructor: _, ...fields } = sanitizer.failure(value)
+  return Object.assign(new Error(), fields)
+}

@@ -1,0 +1,48 @@
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { createProject, PACKAGE, PATIENTLY, testFile } from './support/project.js'
+
+const command = [process.execPath, join(PACKAGE, 'dist/cli.js')]
+const NEEDS_ISOLATION = testFile(`let runs = 0; test.each([1, 2])('%i', () => { expect(++runs).toBe(1) })`)
+const projectWith = (files, pool = null) => createProject({ files: { 'a.test.ts': NEEDS_ISOLATION, ...files }, pool })
+
+test('runs a project that has no config, with the options that flags give', async () => {
+  const project = projectWith({})
+  ;(await project.run([], { command })).expectAllPassed(2)
+  expect((await project.run(['--isolate-per=file'], { command })).exitCode).toBe(1)
+})
+
+test('puts the pool in every project of a workspace', async () => {
+  const project = projectWith({
+    'vitest.config.ts': `export default { test: { projects: ['own', { test: { name: 'inline', pool: 'threads', include: ['a.test.ts'] } }] } }`,
+    'own/vitest.config.ts': `export default { test: { name: 'own', pool: 'vmForks' } }`,
+    'own/b.test.ts': NEEDS_ISOLATION,
+  })
+  ;(await project.run([], { command })).expectAllPassed(4)
+})
+
+test("keeps the config's options, unless a flag overrides them", async () => {
+  const project = projectWith({}, { per: 'file' })
+  expect((await project.run([], { command })).exitCode).toBe(1)
+  ;(await project.run(['--isolate-per', 'test'], { command })).expectAllPassed(2)
+})
+
+test('keeps the pool in watch mode after the config changes, and ends on a signal', async () => {
+  const project = projectWith({ 'vitest.config.ts': 'export default {}' })
+  const session = project.start(['--watch'], { command })
+  const passes = () => session.output.split('2 passed (2)').length - 1
+  await expect.poll(passes, PATIENTLY).toBe(1)
+  project.write('vitest.config.ts', `export default { test: { pool: 'threads' } }`)
+  await expect.poll(passes, PATIENTLY).toBe(2)
+  session.child.kill('SIGTERM')
+  expect((await session.ended).exitCode).toBe(143)
+})
+
+test.each([
+  ['--help', 0, /--reporter.*--isolate-per=<test\|file>/s],
+  ['--isolate-per=suite', 1, /^vitest-isolate: option "per" must be 'test' or 'file', but it is 'suite'.\n$/],
+])('%s exits with %i', async (flag, code, text) => {
+  const { exitCode, output } = await projectWith({}).start([flag], { command }).ended
+  expect(output).toMatch(text)
+  expect(exitCode).toBe(code)
+})
