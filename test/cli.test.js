@@ -27,13 +27,20 @@ test("keeps the config's options, unless a flag overrides them", async () => {
   ;(await project.run(['--isolate-per', 'test'], { command })).expectAllPassed(2)
 })
 
-test('keeps the pool in watch mode after the config changes, and ends on a signal', async () => {
+test('keeps the pool in watch mode after the config changes', async () => {
   const project = projectWith({ 'vitest.config.ts': 'export default {}' })
   const session = project.start(['--watch'], { command })
   const passes = () => session.output.split('2 passed (2)').length - 1
   await expect.poll(passes, PATIENTLY).toBe(1)
   project.write('vitest.config.ts', `export default { test: { pool: 'threads' } }`)
   await expect.poll(passes, PATIENTLY).toBe(2)
+  session.child.kill()
+  await session.ended
+})
+
+test("ends on a signal with Vitest's exit code", async () => {
+  const session = projectWith({}).start(['--watch'], { command })
+  await expect.poll(() => session.output, PATIENTLY).toContain('2 passed (2)')
   session.child.kill('SIGTERM')
   expect((await session.ended).exitCode).toBe(143)
 })

@@ -12,7 +12,8 @@ describe.each(['test', 'file'])('with per: %s, a hostile error arrives', (per) =
   test.each([...inTests, 'fixture set-up', 'fixture teardown', 'a poll', "a context's poll", 'a soft matcher'])(
     'from %s',
     (name) => {
-      expect(result.error(name).message).toBe(`from ${name}`)
+      // Vitest runs a teardown that has failed a second time.
+      expect([...new Set(result.test(name).errors.map(({ message }) => message))]).toEqual([`from ${name}`])
     },
   )
 

@@ -33,6 +33,16 @@ test('projects can have different pools', async () => {
   expect(output.match(/FAIL .*/g)).toEqual(['FAIL  |b| a.test.ts > 2'])
 })
 
+test('watch mode runs the tests of a module that has changed', async () => {
+  const project = createProject({ fixture: 'features' })
+  const session = project.start(['--watch', 'price'])
+  await expect.poll(() => session.output, PATIENTLY).toContain('Waiting for file changes')
+  project.write('src/price.ts', project.read('src/price.ts').replace('return 5', 'return 6'))
+  await expect.poll(() => session.output, PATIENTLY).toContain('expected 6 to be 5')
+  session.child.kill()
+  await session.ended
+})
+
 test('vitest list runs no test', async () => {
   const project = createProject({ fixture: 'isolation' })
   const { output, exitCode } = await project.start(['list', 'units']).ended

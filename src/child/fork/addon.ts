@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module'
+import process from 'node:process'
 import { ADDON_PATH } from '../../wire/launch.ts'
 
 /** What engines/fork/fork.c exports. */
@@ -11,5 +12,11 @@ export interface Addon {
 }
 
 export function loadAddon(): Addon {
-  return createRequire(import.meta.url)(ADDON_PATH) as Addon
+  try {
+    return createRequire(import.meta.url)(ADDON_PATH) as Addon
+  } catch (error) {
+    // The main process gives the last line of stderr as the reason.
+    process.stderr.write(`its addon does not load (${(error as Error).message.split('\n')[0]})\n`)
+    process.exit(1)
+  }
 }

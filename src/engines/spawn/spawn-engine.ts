@@ -36,9 +36,14 @@ export class SpawnEngine implements Engine {
     const connected = this.#switchboard.expect(token, 'channel')
     const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#switchboard.address, token })
     this.#starting.add(child)
+    // The stream is paused, so this only gets what Node flushes once the process has exited.
+    const said = new Tail()
+    const onSaid = (chunk: Buffer): void => said.add(chunk)
+    child.stderr?.on('data', onSaid)
     try {
       const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
       const channel = await withinStartLimit(Promise.race([connected, failed]))
+      child.stderr?.off('data', onSaid)
       return {
         pid: child.pid as number,
         isFork: false,
@@ -54,7 +59,7 @@ export class SpawnEngine implements Engine {
       }
     } catch (error) {
       if (child.pid !== undefined) child.kill('SIGKILL')
-      throw await explain(error as Error, child)
+      throw await explain(error as Error, child, said)
     } finally {
       this.#starting.delete(child)
       this.#switchboard.forget(token)
@@ -124,9 +129,8 @@ function captureChild(action: () => void): ChildProcess | undefined {
 }
 
 /** Node says what is wrong with a flag on stderr, and exits. */
-async function explain(error: Error, child: ChildProcess): Promise<Error> {
-  const said = new Tail()
-  child.stderr?.on('data', (chunk: Buffer) => said.add(chunk)).resume()
+async function explain(error: Error, child: ChildProcess, said: Tail): Promise<Error> {
+  child.stderr?.resume()
   await sleep(LAST_WORDS_MS)
   for (const stream of child.stdio ?? []) stream?.destroy()
   const what = child.exitCode !== null && child.exitCode >= 0 ? `it exited with code ${child.exitCode}` : error.message

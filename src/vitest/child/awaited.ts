@@ -1,5 +1,5 @@
 // `expect.poll`, `resolves` and `rejects` read and write what a promise gave them, which can throw in its place.
-import { attempt, isObject, peek } from '../../sanitize/reading.ts'
+import { attempt, isError, isObject, peek } from '../../sanitize/reading.ts'
 import type { Callable } from './internals.ts'
 import type { Chai } from './matchers.ts'
 import type { Sanitizer } from './sanitizer.ts'
@@ -25,8 +25,10 @@ export function guardPoll(expect: { poll?: Callable }, sanitizer: Sanitizer): vo
 
 /** Vitest words its message from the outcome that was not expected. */
 export function guardPromiseMatchers(chai: Chai, sanitizer: Sanitizer): void {
-  const readable = (outcome: unknown): unknown =>
-    !isObject(outcome) || attempt(() => chai.util.inspect(outcome)) ? outcome : standInFor(outcome, sanitizer)
+  const readable = (outcome: unknown): unknown => {
+    if (!isObject(outcome) || attempt(() => chai.util.inspect(outcome))) return outcome
+    return isError(outcome) ? standInFor(outcome, sanitizer) : sanitizer.record({ outcome }).outcome
+  }
   for (const name of ['resolves', 'rejects']) {
     const original = Object.getOwnPropertyDescriptor(chai.Assertion.prototype, name)
     const get = function (this: unknown): unknown {

@@ -52,18 +52,27 @@ export class Phases {
     this.#announce({ kind: 'between' })
   }
 
+  /** Lifts the deadline. The function that it returns gives it back to whatever is still running. */
+  suspend(): () => void {
+    this.#untimed++
+    this.timed(0)
+    return () => {
+      if (--this.#untimed > 0) return
+      if (this.#open === 0) this.between()
+      else this.timed(Math.max(Math.round(this.#latestEnd - now()), 1))
+    }
+  }
+
   /** For a test or hook whose timeout is 0. A clean-up that such a hook returns has none either. */
   untimed(action: Callable): Callable {
     const phases = this
     return Object.assign(async function (this: unknown, ...args: unknown[]): Promise<unknown> {
-      phases.#untimed++
-      phases.timed(0)
+      const resume = phases.suspend()
       try {
         const result = await apply(action, this, args)
         return typeof result === 'function' ? phases.untimed(result as Callable) : result
       } finally {
-        // Concurrent tests that are still running get their deadline back.
-        if (--phases.#untimed === 0 && phases.#open > 1) phases.timed(1)
+        resume()
       }
     }, action)
   }

@@ -19,6 +19,8 @@ interface Parts {
   order: LoadOrder
   host: Host
   sanitizer: Sanitizer
+  /** Vitest has set up its globals, and no file is imported yet. */
+  onReady(): void
 }
 
 /** The spans in which Vitest runs the user's hooks and tests. */
@@ -33,6 +35,7 @@ export class RunnerAdapter {
   readonly #phases: Phases
   readonly #catcher: Catcher
   readonly #tasks = new Map<string, Task>()
+  readonly #resumeAfter = new Map<Task, () => void>()
   readonly #events: EventSender
   #file: File | undefined
   #snapshots: Snapshots | undefined
@@ -66,6 +69,7 @@ export class RunnerAdapter {
     const { order, sanitizer, vitest, host } = this.#parts
     const { importFile, onBeforeCollect, onCollected, onTaskUpdate, onAfterRunSuite } = runner
     runner.onBeforeCollect = (paths) => {
+      this.#parts.onReady()
       // By now Vitest has wrapped this hook with its own reporting.
       watchEvents(runner, onTaskUpdate, (id, event) => host.withRealBuiltins(() => this.#onEvent(id, event)))
       return onBeforeCollect?.call(runner, paths)
@@ -143,7 +147,10 @@ export class RunnerAdapter {
       if (name === 'test.beforeEach') this.#attempt?.showCounts()
       this.#events.running.forEach((test) => {
         if (name === 'test.onFinished' || name === 'test.onFailed') guardTestHooks(test, this.#catcher, this.#phases)
-        if (isTest && !(test.timeout > 0 && test.timeout < Number.POSITIVE_INFINITY)) span = this.#phases.untimed(span)
+        if (!isTest || (test.timeout > 0 && test.timeout < Number.POSITIVE_INFINITY)) return
+        // Among concurrent tests, nothing says whose span this is.
+        if (this.#events.running.size === 1) span = this.#phases.untimed(span)
+        else if (!this.#resumeAfter.has(test)) this.#resumeAfter.set(test, this.#phases.suspend())
       })
       return this.#phases.during(isTest ? 'test' : 'hook', this.#catcher.guard(span))
     }
@@ -167,6 +174,7 @@ export class RunnerAdapter {
     const task = this.#tasks.get(id)
     if (!task) return
     if (event === 'test-prepare') this.#attempt?.showCounts()
+    if (event === 'test-finished') this.#resumeAfter.get(task)?.()
     const mayHaveChanges = event === 'test-finished' || (task === this.#file && event === 'suite-finished')
     this.#events.send(task, event, mayHaveChanges ? this.#snapshots?.takeChanges(id) : undefined)
   }

@@ -98,6 +98,10 @@ export class Worker {
     return this.#order.purpose === 'first' || this.#adapter?.isLoaded === true
   }
 
+  #draftLogs(state: WorkerState): void {
+    this.#onLog = draftLogs(state, (draft) => this.#showsLogs && this.#host.send({ type: 'draft', draft }))
+  }
+
   #log(log: { origin?: string }): void {
     this.#onLog?.()
     if (this.#showsLogs) this.#host.send({ type: 'log', log: { ...log, origin: log.origin && tidy(log.origin) } })
@@ -129,9 +133,15 @@ export class Worker {
       const Base = custom ? (await moduleRunner.import(custom)).default : this.#defaultRunner(config)
       if (typeof Base !== 'function') throw new TypeError(`The runner ${custom} must export a class as its default.`)
       const adapt = (): object => {
-        const parts = { vitest: this.#vitest, order: this.#order, host: this.#host, sanitizer: this.#sanitizer }
+        const onReady = (): void => this.#draftLogs(state)
+        const parts = {
+          vitest: this.#vitest,
+          order: this.#order,
+          host: this.#host,
+          sanitizer: this.#sanitizer,
+          onReady,
+        }
         const runner = new (Base as RunnerClass)(config)
-        this.#onLog = draftLogs(state, (draft) => this.#showsLogs && this.#host.send({ type: 'draft', draft }))
         this.#adapter = new RunnerAdapter(runner, moduleRunner, parts)
         return runner
       }
