@@ -1,5 +1,7 @@
 // A test may replace `JSON.stringify` or `Array.prototype.map`, and fail before it restores them. Its failure is still
 // read and encoded with the real ones. This file therefore uses only what it saved, and plain loops.
+import process from 'node:process'
+
 const { defineProperty, deleteProperty, getOwnPropertyDescriptor, ownKeys } = Reflect
 const { hasOwn } = Object
 
@@ -24,12 +26,19 @@ const objectPrototype = Object.prototype
 const objectPrototypeKeys = Object.create(null) as Record<PropertyKey, true>
 for (const key of ownKeys(objectPrototype)) objectPrototypeKeys[key] = true
 
+/** Vitest 5 ends by writing to the standard streams, and waits to be called back. */
+const plumbing = [
+  propertyOf(process, 'nextTick'),
+  propertyOf(process.stdout, 'write'),
+  propertyOf(process.stderr, 'write'),
+]
+
 let isInside = false
 
 /** Runs `action` with the built-ins that the process started with, then gives the test its own back. */
 export function withRealBuiltins<Result>(action: () => Result): Result {
   if (isInside) return action()
-  const replaced = restoreBuiltins()
+  const replaced = swapInOriginals()
   isInside = true
   try {
     return action()
@@ -39,8 +48,14 @@ export function withRealBuiltins<Result>(action: () => Result): Result {
   }
 }
 
+/** For when the user's code is over. */
+export function restoreBuiltins(): void {
+  swapInOriginals()
+  for (let index = 0; index < plumbing.length; index++) apply(plumbing[index] as Property)
+}
+
 /** Puts the real built-ins back, and returns what stood in their places. */
-export function restoreBuiltins(): Property[] {
+function swapInOriginals(): Property[] {
   const replaced: Property[] = []
   const swapFor = (original: Property): void => {
     replaced[replaced.length] = propertyOf(original.owner, original.key)

@@ -20,12 +20,12 @@ export class Run {
   #idleTimer: NodeJS.Timeout | undefined
 
   static of(project: Project): Run {
-    // A restart keeps the instance, forgets who listened to it, and makes a new config.
+    // A restart keeps the instance, and makes a new config.
     const known = runs.get(project.vitest.config)
     if (known) return known
     const run = new Run()
     runs.set(project.vitest.config, run)
-    project.vitest.onClose(() => run.#close())
+    project.onShutdown(() => run.#close())
     return run
   }
 

@@ -94,7 +94,7 @@ describe('a hang', () => {
   })
 
   test("is left to Vitest's own timeout where that works", () => {
-    expect(result.error('only waiting').name).toBe('Error')
+    expect(result.error('only waiting').message).toContain('If this is a long-running test')
   })
 
   test('is not what a slow test without a timeout is', () => {
@@ -123,10 +123,10 @@ test('in a shared process, a deadline comes back once a concurrent test without 
 })
 
 test('a test cannot break its own reporting', async () => {
-  const { tests, unhandled } = await run({ fixture: 'crashes', args: ['tampering'] })
-  expect(tests).toHaveLength(9)
+  const { tests, suites, unhandled } = await run({ fixture: 'crashes', args: ['tampering'] })
+  expect(tests).toHaveLength(10)
   for (const { name, errors } of tests) expect(errors, name).toMatchObject([{ message: 'the real failure' }])
-  expect(unhandled).toEqual([])
+  expect([...suites[0].errors, ...unhandled]).toEqual([])
 })
 
 describe.runIf(process.platform === 'linux')('leaked processes are ended before the next test', () => {

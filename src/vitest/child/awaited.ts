@@ -4,12 +4,10 @@ import type { Callable } from './internals.ts'
 import type { Chai } from './matchers.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
-const guardedPolls = new WeakSet<Callable>()
-
 /** Vitest adds a cause to the last error of a poll. */
 export function guardPoll(expect: { poll?: Callable }, sanitizer: Sanitizer): void {
   const { poll } = expect
-  if (!poll || guardedPolls.has(poll)) return
+  if (!poll) return
   expect.poll = (read, ...rest) => {
     const guardedRead = async (...args: unknown[]): Promise<unknown> => {
       try {
@@ -20,7 +18,6 @@ export function guardPoll(expect: { poll?: Callable }, sanitizer: Sanitizer): vo
     }
     return poll(guardedRead, ...rest)
   }
-  guardedPolls.add(expect.poll)
 }
 
 /** Vitest words its message from the outcome that was not expected. */

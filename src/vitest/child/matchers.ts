@@ -141,8 +141,6 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer, soften: Soften): 
     )
   }
   chai.expect.extend = (expect, matchers) => {
-    // The `expect` of a test's context passes through here as it is made.
-    guardPoll(expect, sanitizer)
     const watched = Object.entries(matchers).map(([name, each]) => [name, watch(each)])
     extend.call(chai.expect, expect, Object.fromEntries(watched))
   }

@@ -1,3 +1,4 @@
+import process from 'node:process'
 import { encode } from '../../wire/codec.ts'
 import type { LoadOrder, Traits } from '../../wire/messages.ts'
 import { draftLogs } from './drafts.ts'
@@ -8,6 +9,8 @@ import { Rpc } from './rpc.ts'
 import { RunnerAdapter } from './runner.ts'
 import { Sanitizer, tidy } from './sanitizer.ts'
 import { catchUnhandled, oneMoreTurn } from './unhandled.ts'
+
+const { nextTick } = process
 
 const RUNNER_ID = 'vitest-isolate:runner'
 const BUILT_IN_ENVIRONMENTS = ['node', 'jsdom', 'happy-dom', 'edge-runtime']
@@ -113,9 +116,11 @@ export class Worker {
     return async () => (this.#isForkServer ? undefined : tearDown())
   }
 
-  #runFile(method: 'run' | 'collect', state: WorkerState, traces: unknown): Promise<void> {
+  async #runFile(method: 'run' | 'collect', state: WorkerState, traces: unknown): Promise<void> {
     this.#state = state
-    return this.#vitest.runBaseTests(method, state, traces)
+    await this.#vitest.runBaseTests(method, state, traces)
+    // Vitest's RPC may have put a test's `nextTick` back since the runner restored it.
+    if (process.nextTick !== nextTick) this.#host.restoreBuiltins()
   }
 
   /** Vitest imports `config.runner` next. It gets the runner that it would have built, with the adapter on it. */

@@ -90,6 +90,12 @@ export class Project {
     return relative(this.config.root, filepath).replaceAll('\\', '/')
   }
 
+  /** As it restarts, Vitest 5 waits for the running files before it closes anything. */
+  onShutdown(listener: () => Promise<void>): void {
+    this.vitest.onClose(listener)
+    ;(this.vitest as { onServerRestart?(listener: () => unknown): void }).onServerRestart?.(listener)
+  }
+
   notice(text: string): void {
     this.vitest.logger.warn(`[vitest-isolate] ${text}`)
   }
