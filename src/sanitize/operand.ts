@@ -143,7 +143,7 @@ export class OperandCopier {
       if (key in value && !keys.includes(key)) define(copy, key, this.#visit(read(value, key)), false)
     }
     const tag = peek(value, Symbol.toStringTag)
-    if (typeof tag === 'string') define(copy, Symbol.toStringTag, tag, false)
+    if (typeof tag === 'string' && !keys.includes(Symbol.toStringTag)) define(copy, Symbol.toStringTag, tag, false)
     if (form) {
       const json = this.#visit(form.json)
       define(copy, 'toJSON', () => json, keys.includes('toJSON'))

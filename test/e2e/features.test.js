@@ -43,6 +43,12 @@ test('watch mode runs the tests of a module that has changed', async () => {
   await session.ended
 })
 
+test('--detectAsyncLeaks finds the leaks that stock Vitest finds', async () => {
+  const source = testFile(`test('logs', () => console.log('hi')); test('leaks', () => { setInterval(() => {}, 1000) })`)
+  const { output } = await run({ files: { 'a.test.ts': source }, args: ['--detectAsyncLeaks'] })
+  expect(output.match(/\w+ leaking in/g)).toEqual(['Timeout leaking in'])
+})
+
 test('vitest list runs no test', async () => {
   const project = createProject({ fixture: 'isolation' })
   const { output, exitCode } = await project.start(['list', 'units']).ended

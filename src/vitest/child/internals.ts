@@ -11,6 +11,7 @@ export interface Config {
   bail?: number
   maxConcurrency: number
   printConsoleTrace?: boolean
+  detectAsyncLeaks?: boolean
   passWithNoTests?: boolean
   snapshotEnvironment?: string | undefined
   snapshotOptions: unknown

@@ -1,6 +1,6 @@
 import { encode } from '../../wire/codec.ts'
 import type { Host } from './host.ts'
-import type { Sanitizer } from './sanitizer.ts'
+import { type Sanitizer, tidy } from './sanitizer.ts'
 
 type Listener = (message: unknown) => void
 
@@ -85,6 +85,7 @@ export class Rpc {
   }
 
   #passOn({ m: method, a: args, i: id }: Posted): void {
+    if (method === 'onAsyncLeaks') for (const leak of args[0] as { stack: string }[]) leak.stack = tidy(leak.stack)
     if (method === 'onTaskArtifactRecord' && id) {
       const artifact = this.#host.withRealBuiltins(() => encode(this.#sanitizer.artifact(args[1])))
       this.#host.send({ type: 'artifact', id, task: String(args[0]), artifact })

@@ -13,6 +13,7 @@ import { Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type SnapshotClient, Snapshots } from './snapshots.ts'
 import { describeTree, forgiveEmptiness, prune } from './tree.ts'
+import { oneMoreTurn } from './unhandled.ts'
 
 interface Parts {
   vitest: Vitest
@@ -87,11 +88,13 @@ export class RunnerAdapter {
       await onCollected?.call(runner, files)
       await this.#awaitUnit(files[0] as File)
     }
-    runner.onAfterRunSuite = (suite: Suite) => {
+    runner.onAfterRunSuite = async (suite: Suite) => {
       // The user's code is over. What is left, such as saving snapshots and coverage, needs the real built-ins.
       if (suite === this.#file) host.restoreBuiltins()
       forgiveEmptiness(suite)
-      return onAfterRunSuite?.call(runner, suite)
+      await onAfterRunSuite?.call(runner, suite)
+      // Node says that a tick or a microtask is over only in the next turn, which stock Vitest spends on its RPC.
+      if (suite === this.#file && runner.config.detectAsyncLeaks) await oneMoreTurn()
     }
   }
 
