@@ -10,11 +10,16 @@ const PACKAGE = fileURLToPath(new URL('..', import.meta.url))
 const SAMPLE_MS = 500
 export const NODE_MODULES = join(PACKAGE, 'node_modules')
 
+const folders = []
+process.on('exit', () => {
+  for (const folder of folders) rmSync(folder, { recursive: true, force: true })
+})
+
 /** `pool` is the options of `isolatePool`, or `'forks'`. */
 export function createProject({ pool, test = {}, files = {} }) {
   const parent = mkdtempSync(join(tmpdir(), 'vitest-isolate-bench-'))
   const root = join(parent, 'project')
-  process.on('exit', () => rmSync(parent, { recursive: true, force: true }))
+  folders.push(parent)
   mkdirSync(join(root, 'node_modules'), { recursive: true })
   symlinkSync(NODE_MODULES, join(parent, 'node_modules'))
   symlinkSync(PACKAGE, join(root, 'node_modules/vitest-isolate'))
