@@ -21,6 +21,8 @@ export interface Difference {
   missing?: 'actual' | 'expected' | undefined
 }
 
+type Fields = Record<string, unknown>
+
 interface Place {
   actual: unknown
   expected: unknown
@@ -31,6 +33,8 @@ interface Place {
 const MOST_DIFFERENCES = 10
 /** Stored values end, but getters can make new ones for ever. */
 const MOST_PAIRS = 3_000_000
+/** Looking for getters and symbols takes most of the time. Where this many pairs had none, the rest seldom do. */
+const CAREFUL_PAIRS = 20_000
 const ABSENT = Symbol('absent')
 
 /** Walks two values side by side, in linear time and without recursion, to the first places where they differ. */
@@ -39,8 +43,12 @@ export function findDifferences(
   expected: unknown,
   mostGetters: number,
 ): { differences: Difference[]; complete: boolean } {
-  const search = new Search(mostGetters)
-  const complete = search.run({ actual, expected, parent: undefined, step: '' })
+  let search = new Search(mostGetters, CAREFUL_PAIRS)
+  let complete = search.run(actual, expected)
+  if (search.clear.length === 0 && search.hasHurried) {
+    search = new Search(mostGetters, MOST_PAIRS)
+    complete = search.run(actual, expected)
+  }
   const places = search.clear.length > 0 ? search.clear : search.subtle
   return { differences: places.map(toDifference), complete }
 }
@@ -51,14 +59,17 @@ class Search {
   readonly subtle: Place[] = []
   readonly #queue: Place[] = []
   readonly #partners = new Map<object, unknown>()
+  hasHurried = false
   #gettersLeft: number
+  #carefulPairsLeft: number
 
-  constructor(mostGetters: number) {
+  constructor(mostGetters: number, carefulPairs: number) {
     this.#gettersLeft = mostGetters
+    this.#carefulPairsLeft = carefulPairs
   }
 
-  run(root: Place): boolean {
-    this.#offer(root.actual, root.expected, undefined, '')
+  run(actual: unknown, expected: unknown): boolean {
+    this.#offer(actual, expected, undefined, '')
     for (const place of this.#queue) {
       if (this.#isFull() || this.#queue.length > MOST_PAIRS) return false
       try {
@@ -86,14 +97,15 @@ class Search {
       return
     }
     const [actual, expected] = [place.actual as object, place.expected as object]
-    if (Object.getPrototypeOf(actual) !== Object.getPrototypeOf(expected)) {
+    const prototype: unknown = Object.getPrototypeOf(actual)
+    if (prototype !== Object.getPrototypeOf(expected)) {
       if (kindOf(actual) !== kindOf(expected)) {
         this.clear.push(place)
         return
       }
       this.#noteSubtle({ actual: className(actual), expected: className(expected), parent: place, step: 'constructor' })
     }
-    if (Object.getPrototypeOf(actual) === Object.prototype) this.#fields(place, actual, expected)
+    if (prototype === Object.prototype) this.#fields(place, actual, expected)
     else this.#byKind(place, actual, expected)
   }
 
@@ -124,16 +136,27 @@ class Search {
   }
 
   #fields(place: Place, actual: object, expected: object): void {
+    if (this.#carefulPairsLeft-- <= 0 && this.#hurriedFields(place, actual as Fields, expected as Fields)) return
     for (const key of enumerableKeys(actual)) this.#offer(this.#own(actual, key), this.#own(expected, key), place, key)
     for (const key of enumerableKeys(expected)) {
       if (!Object.hasOwn(actual, key)) this.#offer(ABSENT, this.#own(expected, key), place, key)
     }
   }
 
+  /** Returns false, having done nothing, unless both have the same keys in the same order. */
+  #hurriedFields(place: Place, actual: Fields, expected: Fields): boolean {
+    const [keys, others] = [Object.keys(actual), Object.keys(expected)]
+    if (keys.length !== others.length || keys.some((key, index) => key !== others[index])) return false
+    this.hasHurried = true
+    for (const key of keys) this.#offer(actual[key], expected[key], place, key)
+    return true
+  }
+
   #own(owner: object, key: string | symbol): unknown {
     const descriptor = Object.getOwnPropertyDescriptor(owner, key)
     if (!descriptor) return ABSENT
     if ('value' in descriptor) return descriptor.value
+    this.#carefulPairsLeft = MOST_PAIRS
     return this.#gettersLeft-- > 0 ? read(owner, key) : undefined
   }
 

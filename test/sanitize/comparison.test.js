@@ -54,3 +54,9 @@ test('a vast sparse array shows its length and what it holds', () => {
   const sparse = Object.assign(Array(2 ** 32 - 1), { 7: 'here' })
   expect(compare(sparse, [], rules).actual).toMatch(/length: 4294967295,.*'here'/s)
 })
+
+test('a difference under a symbol is found, far into a large value', () => {
+  const key = Symbol('key')
+  const rowsEndingIn = (last) => [...Array.from({ length: 30_000 }, () => ({})), { [key]: last }]
+  expect(compare(rowsEndingIn(1), rowsEndingIn(2), rules).actual).toContain(`'[30000][Symbol(key)]': 1`)
+})
