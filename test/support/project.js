@@ -110,9 +110,12 @@ class Project {
     })
     variables.push(`RECORDING=${recording}`)
     const session = { child, output: '', processes: () => processesWith(`RECORDING=${recording}`) }
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.setEncoding('utf8').on('data', (text) => {
-        session.output += text
+    const written = { stdout: '', stderr: '' }
+    for (const name of Object.keys(written)) {
+      child[name].setEncoding('utf8').on('data', (text) => {
+        written[name] += text
+        // One after the other, as the order in which two pipes are read is chance.
+        session.output = written.stdout + written.stderr
       })
     }
     session.ended = once(child, 'close').then(([exitCode, signal]) => {
