@@ -18,7 +18,8 @@ function compileAddon() {
   const compiler = process.env.CC || 'cc'
   const flags = ['-O2', '-Wall', '-Wextra', '-shared', '-fPIC', '-s', '-Inode_modules/node-api-headers/include']
   const output = `dist/engines/fork/fork-${process.arch}.node`
-  if (!succeeds(compiler, [...flags, 'src/engines/fork/fork.c', '-o', output, '-pthread', '-ldl'])) {
+  const sources = ['src/engines/fork/fork.c', 'src/engines/fork/pages.c']
+  if (!succeeds(compiler, [...flags, ...sources, '-o', output, '-pthread', '-ldl'])) {
     console.error(`vitest-isolate: "${compiler}" did not build the fork addon, so this build spawns every process.`)
   }
 }

@@ -10,6 +10,7 @@ import type { Channel } from './channel.ts'
 import { positionOf } from './closure-positions.ts'
 import type { Forking } from './fork/forking.ts'
 import { killOwnProcess, residentBytes } from './own-process.ts'
+import { oneMoreTurn } from './turns.ts'
 
 // Saved before Vitest guards them or a test replaces them.
 const { writeSync } = fs
@@ -39,7 +40,7 @@ export class Session {
     if (message.type === 'load') void this.#load(message.order, message.marker)
     else if (message.type === 'run') this.#startUnit?.(message.order)
     else if (message.type === 'vitest') this.#worker?.receive(message.message)
-    else if (message.type === 'serve') void this.#forking?.serve(message.token, this.#worker)
+    else if (message.type === 'serve') void this.#forking?.serve(message.order, this.#worker)
     else if (message.type === 'self-test') void this.#forking?.selfTest()
     else leave()
   }
@@ -51,6 +52,7 @@ export class Session {
       restoreBuiltins,
       positionOf,
       residentBytes,
+      oneMoreTurn: () => oneMoreTurn(this.#forking?.hasTimerDue()),
       loaded: async (tree) => {
         const hazard = await findHazard?.()
         // The main process shows nothing that a repeated load wrote before this mark.

@@ -53,8 +53,8 @@ export class Engines {
     return forker
   }
 
-  serverFrom(loaded: TestProcess): Promise<ForkServer> {
-    return ForkServer.from(loaded, this.#switchboard)
+  serverFrom(loaded: TestProcess, plannedForks: number): Promise<ForkServer> {
+    return ForkServer.from(loaded, this.#switchboard, plannedForks)
   }
 
   async close(): Promise<void> {

@@ -157,9 +157,9 @@ export class Executor {
 
   async #runProcess({ unit, order, leaves, onLeaf, onSuiteEnd }: Assignment, lane: Lane): Promise<Result> {
     const { plan, report, ledger, strategy, context } = this.#state
-    const { retry, repeats } = leaves[0] as Test
-    const isOnly = plan.units.length === 1 && !(order.attempt && (retry || repeats))
-    const ready = await lane.take({ wantsSpawn: unit.kind === 'file', isOnly })
+    const { retry, repeats = 0 } = leaves[0] as Test
+    const planned = plan.units.length + (order.attempt ? repeats + (retry ? 1 : 0) : 0)
+    const ready = await lane.take({ wantsSpawn: unit.kind === 'file', planned })
     if ('failures' in ready) return ready
     const progress = new Progress(report, this.#tasks, leaves, onLeaf, onSuiteEnd ?? (() => {}))
     const outcome = await (context.cancelled.aborted

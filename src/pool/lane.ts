@@ -15,8 +15,8 @@ export type Ready = { visit: Visit } | { failures: Failure[] }
 export interface Need {
   /** The unit is a whole file's shared process, which runs as on stock Vitest. */
   wantsSpawn: boolean
-  /** No other process is planned, so there is no use in a fork server. */
-  isOnly: boolean
+  /** How many processes the file may take. For one, there is no use in a fork server. */
+  planned: number
 }
 
 interface Forks {
@@ -90,14 +90,15 @@ export class Lane {
   }
 
   /** Resolves to the fork server if there can be one. Otherwise the process that it loaded goes to the unit. */
-  async #prepareForks({ isOnly }: Need): Promise<Ready | Forks> {
+  async #prepareForks({ planned }: Need): Promise<Ready | Forks> {
     if (this.#forks?.server.isGone) await this.#forks.engine.close()
     else if (this.#forks) return this.#forks
     this.#forks = undefined
     const ready = await this.#loadedProcess(false)
-    if ('failures' in ready || isOnly || !ready.visit.child.isFork || !this.#strategy.forksLoadedFile) return ready
+    if ('failures' in ready || planned === 1 || !ready.visit.child.isFork || !this.#strategy.forksLoadedFile)
+      return ready
     try {
-      const server = await this.#context.engines.serverFrom(ready.visit.child)
+      const server = await this.#context.engines.serverFrom(ready.visit.child, planned)
       ready.visit.release()
       this.#forks = { server, engine: new Ahead(server) }
       return this.#forks

@@ -5,7 +5,7 @@ export type ToChild =
   | { type: 'load'; order: LoadOrder; marker: string }
   | { type: 'run'; order: UnitOrder; marker: string }
   /** Stop running JavaScript, and fork on request. */
-  | { type: 'serve'; token: string }
+  | { type: 'serve'; order: ServeOrder }
   | { type: 'self-test' }
   /** A message of Vitest's own RPC. */
   | { type: 'vitest'; message: unknown }
@@ -21,6 +21,12 @@ export interface LoadOrder {
   purpose: 'first' | 'again' | 'snapshots'
   /** A guess, which only decides whether it pays to compile the file's modules whole. */
   expectsManyForks: boolean
+}
+
+export interface ServeOrder {
+  token: string
+  /** How many units the server is for, or 0 where that is not known. It only decides which tuning pays. */
+  plannedForks: number
 }
 
 export interface UnitOrder {

@@ -4,10 +4,16 @@ import { ADDON_PATH } from '../../wire/launch.ts'
 
 /** What engines/fork/fork.c exports. */
 export interface Addon {
-  /** Makes this process a fork server. The call returns in each child, and never in the server. */
-  serve(address: string, token: string, channelFd: number, onStuck: () => void): void
+  /** Makes this process a fork server. The call returns in each child, with its pid, and never in the server. */
+  serve(address: string, token: string, channelFd: number, onStuck: () => void): number
   waitForInput(fd: number): void
   pendingRequests(): number
+  /** How long the event loop would sleep if nothing arrived, or -1 for no end. */
+  idleMs(): number
+  /** Makes each later fork cheaper, for the price of copying the heap once. */
+  packHeap(): void
+  /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
+  sharePageNotes(): void
   exit(code: number): never
 }
 

@@ -1,13 +1,14 @@
 import process from 'node:process'
 import type { Vitest } from '../../vitest/child/modules.ts'
 import type { Worker } from '../../vitest/child/worker.ts'
-import type { Hazard, LoadOrder } from '../../wire/messages.ts'
+import type { Hazard, LoadOrder, ServeOrder } from '../../wire/messages.ts'
 import type { Channel } from '../channel.ts'
 import { type Addon, loadAddon } from './addon.ts'
 import { prepareCpuUsage } from './cpu-usage.ts'
 import { leaveThroughAddon } from './exit.ts'
 import { preloadHazard, watchLoad } from './hazards.ts'
 import { prepareIdentity } from './identity.ts'
+import { tunePages } from './pages.ts'
 import { prepareRandomness } from './randomness.ts'
 import { selfTest } from './self-test.ts'
 import { refuseThreads } from './threads.ts'
@@ -44,7 +45,7 @@ export class Forking {
   }
 
   /** Returns in each fork, with what must not be shared renewed. */
-  async serve(token: string, worker: Worker | undefined): Promise<void> {
+  async serve({ token, plannedForks }: ServeOrder, worker: Worker | undefined): Promise<void> {
     const hazard = worker ? undefined : await preloadHazard(this.#addon)
     if (hazard) {
       process.stderr.write(`${hazard}\n`)
@@ -54,11 +55,12 @@ export class Forking {
     const renewIdentity = await prepareIdentity()
     const continueCpuUsage = this.#carryCpuUsage()
     const { stackTraceLimit } = Error
-    this.#addon.serve(this.#address, token, this.#channel.fd, () => {
+    tunePages(this.#addon, plannedForks)
+    const pid = this.#addon.serve(this.#address, token, this.#channel.fd, () => {
       Error.stackTraceLimit = stackTraceLimit
       this.#channel.send({ type: 'stuck', stack: String(new Error().stack) })
     })
-    renewIdentity()
+    renewIdentity(pid)
     continueCpuUsage()
     this.#renewRandomness()
     // A spare must not run the file's timers while another test does.
@@ -77,6 +79,12 @@ export class Forking {
       compileEagerly(false)
       return findHazard()
     }
+  }
+
+  /** Whether a wait of a millisecond would let a timer run. */
+  hasTimerDue(): boolean {
+    const idleMs = this.#addon.idleMs()
+    return idleMs >= 0 && idleMs <= 2
   }
 
   async selfTest(): Promise<void> {

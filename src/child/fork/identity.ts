@@ -1,21 +1,19 @@
-import fs from 'node:fs'
 import { builtinModules, syncBuiltinESMExports } from 'node:module'
 import process from 'node:process'
 import { ownPid, setOwnPid } from '../own-process.ts'
 
-const { readlinkSync } = fs
 const { defineProperty } = Reflect
 
 type Exports = Record<string, unknown>
 
 /** Call before forking, and the result in each fork: it renews `pid` and `ppid`, also where imported by name. */
-export async function prepareIdentity(): Promise<() => void> {
+export async function prepareIdentity(): Promise<(pid: number) => void> {
   const parent = ownPid()
   const patched = await patchedExports()
-  return () => {
-    setOwnPid(Number(readlinkSync('/proc/self')))
+  return (pid) => {
+    setOwnPid(pid)
     // The file may have put a stub there.
-    if (process.pid === parent) defineProperty(process, 'pid', { value: ownPid() })
+    if (process.pid === parent) defineProperty(process, 'pid', { value: pid })
     defineProperty(process, 'ppid', { value: parent })
     // Node updates the named exports of all built-ins or none. A spy on `fs` must not reach them on the way.
     for (const { owner, key, named } of patched) owner[key] = named

@@ -1,6 +1,6 @@
 // V8 compiles a function when it is first called, and forks do not learn from each other. What is done here is done once.
 import { syncBuiltinESMExports } from 'node:module'
-import { setImmediate, setTimeout } from 'node:timers'
+import { setTimeout } from 'node:timers'
 import { setFlagsFromString } from 'node:v8'
 import { DEFAULT_BUDGETS } from '../../sanitize/budgets.ts'
 import { sanitizeRecord } from '../../sanitize/record.ts'
@@ -8,6 +8,7 @@ import type { Vitest } from '../../vitest/child/modules.ts'
 import { encode } from '../../wire/codec.ts'
 import { encodeFrame, FrameReader } from '../../wire/frames.ts'
 import { withRealBuiltins } from '../builtins.ts'
+import { oneMoreTurn } from '../turns.ts'
 
 const ROUNDS = 30
 
@@ -29,5 +30,5 @@ export async function warmUp({ chai }: Vitest): Promise<void> {
     chai.expect(result).to.deep.equal({ ...result })
     syncBuiltinESMExports()
   }
-  await new Promise((resolve) => setTimeout(() => setImmediate(resolve)))
+  await Promise.all([oneMoreTurn(true), oneMoreTurn(false)])
 }

@@ -44,7 +44,7 @@ export class ForkServer implements Engine {
   #isGone = false
 
   /** Takes `server` over. Rejects with what it wrote to stderr where it refuses. */
-  static async from(server: TestProcess, switchboard: Switchboard): Promise<ForkServer> {
+  static async from(server: TestProcess, switchboard: Switchboard, plannedForks = 0): Promise<ForkServer> {
     const token = switchboard.newToken()
     const said = new Tail()
     server.stderr.on('data', (chunk: Buffer) => said.add(chunk))
@@ -56,7 +56,7 @@ export class ForkServer implements Engine {
       },
     )
     const connected = switchboard.expect(token, 'forkServer')
-    server.channel.write(encodeFrame({ type: 'serve', token } satisfies ToChild))
+    server.channel.write(encodeFrame({ type: 'serve', order: { token, plannedForks } } satisfies ToChild))
     try {
       return new ForkServer(switchboard, server, await withinStartLimit(Promise.race([connected, died])))
     } catch (error) {

@@ -1,6 +1,7 @@
 // The part of the fork engine that JavaScript cannot do: fork(2) itself, with no JavaScript running around it.
 #define _GNU_SOURCE
 #define NAPI_VERSION 8
+#include "pages.h"
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -13,7 +14,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -37,6 +37,7 @@ struct uv_loop_s {
   } active_reqs;
 };
 extern int uv_loop_fork(struct uv_loop_s *loop);
+extern int uv_backend_timeout(const struct uv_loop_s *loop);
 
 static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
 static int wake_pipe[2];
@@ -95,15 +96,6 @@ static void prepare_stack_reports(napi_env env, napi_value callback) {
 }
 
 // ---- Forking
-
-// V8 marks its heap MADV_DONTFORK, so a child would not get it.
-static void let_memory_fork(void) {
-  FILE *maps = fopen("/proc/self/maps", "re");
-  unsigned long start, end;
-  if (!maps) give_up("reading /proc/self/maps");
-  while (fscanf(maps, "%lx-%lx%*[^\n]", &start, &end) == 2) madvise((void *)start, end - start, MADV_DOFORK);
-  fclose(maps);
-}
 
 static int greet_main(const char *token, char role) {
   char greeting[TOKEN_LENGTH + 1];
@@ -164,13 +156,24 @@ static void fork_on_request(int control, char *token) {
   _exit(0);
 }
 
-// serve(address, token, channelFd, onStuck): makes this process a fork server. Returns in each child.
+static struct uv_loop_s *loop_of(napi_env env) {
+  struct uv_loop_s *loop;
+  napi_get_uv_event_loop(env, &loop);
+  return loop;
+}
+
+static napi_value int_value(napi_env env, int number) {
+  napi_value value;
+  napi_create_int32(env, number, &value);
+  return value;
+}
+
+// serve(address, token, channelFd, onStuck): makes this process a fork server. Returns in each child, with its pid.
 static napi_value serve(napi_env env, napi_callback_info info) {
   napi_value args[4];
   size_t count = 4;
   char token[TOKEN_LENGTH + 1], path[sizeof main_address.sun_path + 1] = {0};
   int channel;
-  struct uv_loop_s *loop;
   struct sigaction on_child = {.sa_sigaction = on_child_exit, .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
   struct sigaction ignore = {.sa_handler = SIG_IGN}, previous_on_child, previous_on_interrupt;
 
@@ -178,7 +181,6 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   napi_get_value_string_latin1(env, args[0], path, sizeof path, NULL);
   napi_get_value_string_latin1(env, args[1], token, sizeof token, NULL);
   napi_get_value_int32(env, args[2], &channel);
-  napi_get_uv_event_loop(env, &loop);
   memcpy(main_address.sun_path, path, sizeof main_address.sun_path);
   prepare_stack_reports(env, args[3]);
 
@@ -201,9 +203,10 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   reconnect(STDOUT_FILENO, token, 'o');
   reconnect(STDERR_FILENO, token, 'e');
   reconnect(channel, token, 'c');
-  if ((errno = -uv_loop_fork(loop)) != 0) give_up("uv_loop_fork");
+  if ((errno = -uv_loop_fork(loop_of(env))) != 0) give_up("uv_loop_fork");
   start_stack_thread();
-  return NULL;
+  touch_usual_pages();
+  return int_value(env, getpid());
 }
 
 static int int_argument(napi_env env, napi_callback_info info) {
@@ -225,11 +228,13 @@ static napi_value wait_for_input(napi_env env, napi_callback_info info) {
 // pendingRequests(): how much work libuv has in hand, on its thread pool or elsewhere.
 static napi_value pending_requests(napi_env env, napi_callback_info info) {
   (void)info;
-  struct uv_loop_s *loop;
-  napi_value count;
-  napi_get_uv_event_loop(env, &loop);
-  napi_create_uint32(env, loop->active_reqs.count, &count);
-  return count;
+  return int_value(env, loop_of(env)->active_reqs.count);
+}
+
+// idleMs(): how long the event loop would sleep if nothing arrived, or -1 for no end.
+static napi_value idle_ms(napi_env env, napi_callback_info info) {
+  (void)info;
+  return int_value(env, uv_backend_timeout(loop_of(env)));
 }
 
 // The kernel takes milliseconds to free a process's memory. With no descriptor and no child left, a fork holds nothing
@@ -246,8 +251,17 @@ static void announce_leaving(int code) {
 static napi_value exit_now(napi_env env, napi_callback_info info) {
   int code = int_argument(env, info);
   fflush(NULL);
+  note_used_pages();
   announce_leaving(code);
   _exit(code);
+}
+
+// packHeap() and sharePageNotes(): see pages.c.
+static napi_value call_data(napi_env env, napi_callback_info info) {
+  void (*function)(void);
+  napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&function);
+  function();
+  return NULL;
 }
 
 NAPI_MODULE_INIT() {
@@ -255,6 +269,9 @@ NAPI_MODULE_INIT() {
       {.utf8name = "serve", .method = serve},
       {.utf8name = "waitForInput", .method = wait_for_input},
       {.utf8name = "pendingRequests", .method = pending_requests},
+      {.utf8name = "idleMs", .method = idle_ms},
+      {.utf8name = "packHeap", .method = call_data, .data = pack_heap},
+      {.utf8name = "sharePageNotes", .method = call_data, .data = share_page_notes},
       {.utf8name = "exit", .method = exit_now},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);

@@ -15,6 +15,7 @@ export interface Host {
   restoreBuiltins(): void
   positionOf(closure: Closure): ScriptPosition | undefined
   residentBytes(): number
+  oneMoreTurn(): Promise<void>
   loaded(tree: TaskData): Promise<void>
   /** Under the fork engine, this settles once in each fork. */
   unit(): Promise<UnitOrder>

@@ -13,7 +13,6 @@ import { Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type SnapshotClient, Snapshots } from './snapshots.ts'
 import { describeTree, forgiveEmptiness, prune } from './tree.ts'
-import { oneMoreTurn } from './unhandled.ts'
 
 interface Parts {
   vitest: Vitest
@@ -94,7 +93,7 @@ export class RunnerAdapter {
       forgiveEmptiness(suite)
       await onAfterRunSuite?.call(runner, suite)
       // Node says that a tick or a microtask is over only in the next turn, which stock Vitest spends on its RPC.
-      if (suite === this.#file && runner.config.detectAsyncLeaks) await oneMoreTurn()
+      if (suite === this.#file && runner.config.detectAsyncLeaks) await host.oneMoreTurn()
     }
   }
 

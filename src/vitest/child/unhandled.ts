@@ -1,13 +1,8 @@
 import process from 'node:process'
-import timers from 'node:timers'
 import { encode } from '../../wire/codec.ts'
 import type { Host } from './host.ts'
 import type { WorkerState } from './internals.ts'
 import type { Sanitizer } from './sanitizer.ts'
-
-// Saved before a test can fake them.
-const { setImmediate, setTimeout } = timers
-const activeResources = process.getActiveResourcesInfo.bind(process)
 
 const KINDS = { uncaughtException: 'Uncaught Exception', unhandledRejection: 'Unhandled Rejection' }
 
@@ -28,11 +23,4 @@ export function catchUnhandled(state: WorkerState, host: Host, sanitizer: Saniti
       host.send({ type: 'unhandled', failure, kind })
     })
   }
-}
-
-/** A timer or a rejection that the test left behind gets the turn that it would have on stock Vitest. */
-export function oneMoreTurn(): Promise<void> {
-  // The channel and the standard streams are pipes. With nothing else there, the millisecond can be saved.
-  const isIdle = activeResources().every((kind) => kind === 'PipeWrap')
-  return new Promise((resolve) => (isIdle ? setImmediate(resolve) : setTimeout(() => setImmediate(resolve))))
 }

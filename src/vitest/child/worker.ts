@@ -8,7 +8,7 @@ import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
 import { RunnerAdapter } from './runner.ts'
 import { Sanitizer, tidy } from './sanitizer.ts'
-import { catchUnhandled, oneMoreTurn } from './unhandled.ts'
+import { catchUnhandled } from './unhandled.ts'
 
 const { nextTick } = process
 
@@ -74,7 +74,7 @@ export class Worker {
     let error = await this.#rpc.request(start)
     if (!error) {
       error = await this.#rpc.request(run)
-      await oneMoreTurn()
+      await this.#host.oneMoreTurn()
       const stopError = await this.#rpc.request({ __vitest_worker_request__: true, type: 'stop' })
       error ??= stopError
     }
