@@ -38,7 +38,9 @@ export async function runProject(root, { onSample = () => {}, env } = {}) {
   const args = [join(NODE_MODULES, 'vitest/vitest.mjs'), 'run', '--reporter=json', '--outputFile=report.json']
   rmSync(join(root, 'report.json'), { force: true })
   const started = performance.now()
-  const child = spawn(process.execPath, args, { cwd: root, stdio: 'ignore', env: { ...process.env, CI: '1', ...env } })
+  // A variable such as NODE_EXTRA_CA_CERTS slows each start of Node, which would flatter the pool.
+  const clean = { PATH: process.env.PATH, HOME: process.env.HOME, CI: '1', ...env }
+  const child = spawn(process.execPath, args, { cwd: root, stdio: 'ignore', env: clean })
   const peak = { allMB: 0, mainMB: 0 }
   const sampler = setInterval(() => {
     // Proportional set size counts a page that forks share once.

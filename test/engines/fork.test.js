@@ -39,6 +39,19 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
     expect(second.ticks).toBeLessThan(10)
   })
 
+  test('gives each of many forks the heap that the file loaded, though it is packed and touched ahead', async () => {
+    const source = testFile(`
+      const rows = Array.from({ length: 100_000 }, (_, id) => ({ id, text: String(id) }))
+      const bytes = Buffer.alloc(300_000, 1)
+      test.each(Array.from({ length: 60 }, (_, index) => index))('%i', () => {
+        expect(rows.every(({ id, text }, index) => id === index && text === String(id))).toBe(true)
+        expect(bytes.every((byte) => byte === 1)).toBe(true)
+        for (const row of rows) row.id = -1
+        bytes.fill(0)
+      })`)
+    ;(await createProject({ files: { 'a.test.ts': source } }).run([], FORK)).expectAllPassed(60)
+  })
+
   test('steps down for each file that is unsafe to fork, and says why', async () => {
     const cases = [
       ['socket', `net.createServer().listen('\\0' + process.cwd())`, 'opens a socket as it loads'],

@@ -10,7 +10,7 @@ export interface Addon {
   pendingRequests(): number
   /** How long the event loop would sleep if nothing arrived, or -1 for no end. */
   idleMs(): number
-  /** Makes each later fork cheaper, for the price of copying the heap once. */
+  /** Makes each later fork cheaper, for the price of collecting garbage and copying the heap once. */
   packHeap(): void
   /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
   sharePageNotes(): void

@@ -42,11 +42,11 @@ extern int uv_backend_timeout(const struct uv_loop_s *loop);
 static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
 static int wake_pipe[2];
 static pid_t server_pid;
+static void *isolate;
 
 static napi_env stack_env;
 static napi_ref stack_callback;
 static sem_t stack_wanted;
-static void *isolate;
 static void (*request_interrupt)(void *isolate, void (*callback)(void *, void *), void *data);
 
 static void give_up(const char *step) {
@@ -88,9 +88,7 @@ static void start_stack_thread(void) {
 }
 
 static void prepare_stack_reports(napi_env env, napi_value callback) {
-  void *(*current_isolate)(void) = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate10GetCurrentEv");
   request_interrupt = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate16RequestInterruptEPFvPS0_PvES2_");
-  isolate = current_isolate ? current_isolate() : NULL;
   stack_env = env;
   napi_create_reference(env, callback, 1, &stack_callback);
 }
@@ -256,6 +254,12 @@ static napi_value exit_now(napi_env env, napi_callback_info info) {
   _exit(code);
 }
 
+static void shrink_and_pack_heap(void) {
+  void (*collect_all_garbage)(void *isolate) = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate21LowMemoryNotificationEv");
+  if (collect_all_garbage && isolate) collect_all_garbage(isolate);
+  pack_heap();
+}
+
 // packHeap() and sharePageNotes(): see pages.c.
 static napi_value call_data(napi_env env, napi_callback_info info) {
   void (*function)(void);
@@ -265,12 +269,14 @@ static napi_value call_data(napi_env env, napi_callback_info info) {
 }
 
 NAPI_MODULE_INIT() {
+  void *(*current_isolate)(void) = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate10GetCurrentEv");
+  isolate = current_isolate ? current_isolate() : NULL;
   napi_property_descriptor functions[] = {
       {.utf8name = "serve", .method = serve},
       {.utf8name = "waitForInput", .method = wait_for_input},
       {.utf8name = "pendingRequests", .method = pending_requests},
       {.utf8name = "idleMs", .method = idle_ms},
-      {.utf8name = "packHeap", .method = call_data, .data = pack_heap},
+      {.utf8name = "packHeap", .method = call_data, .data = shrink_and_pack_heap},
       {.utf8name = "sharePageNotes", .method = call_data, .data = share_page_notes},
       {.utf8name = "exit", .method = exit_now},
   };

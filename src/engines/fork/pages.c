@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include "pages.h"
 #include <fcntl.h>
+#include <malloc.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -88,6 +89,9 @@ static bool is_heap_page(const struct mapping *each) {
 
 // Copies V8's scattered pages into huge ones, and moves each copy to the address of its original.
 void pack_heap(void) {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
   struct mappings heap = list_mappings(is_heap_page);
   size_t size = 2 * HUGE_PAGE;
   for (size_t i = 0; i < heap.count; i++) size += heap.all[i].size;
