@@ -50,6 +50,7 @@ export class Switchboard {
     this.#sockets.add(socket)
     // A reset connection is a dead process, whose exit tells the story.
     socket.on('error', () => {}).on('close', () => this.#sockets.delete(socket))
+    ignoreWriteErrors(socket)
     const onReadable = (): void => {
       const greeting = (socket.read(GREETING_LENGTH) as Buffer | null)?.toString('latin1')
       if (greeting === undefined) return
@@ -61,4 +62,11 @@ export class Switchboard {
     }
     socket.on('readable', onReadable)
   }
+}
+
+/** A write to a process that has just died would destroy the socket, and with it the results that are still unread. */
+function ignoreWriteErrors(socket: Socket): void {
+  const { _write: write, _writev: writev } = socket
+  socket._write = (chunk, encoding, done) => write.call(socket, chunk, encoding, () => done())
+  socket._writev = (chunks, done) => writev?.call(socket, chunks, () => done())
 }
