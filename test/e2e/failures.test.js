@@ -9,7 +9,8 @@ describe.each(['test', 'file'])('with per: %s, a hostile error arrives', (per) =
   })
 
   const inTests = ['test', 'beforeEach', 'afterEach', 'aroundEach', 'onTestFinished', 'a cause', 'an AggregateError']
-  test.each([...inTests, 'fixture set-up', 'fixture teardown', 'a poll', 'a soft matcher'])('from %s', (name) => {
+  const inPolls = ['a poll', 'its own poll', 'a polled string']
+  test.each([...inTests, ...inPolls, 'fixture set-up', 'fixture teardown', 'a soft matcher'])('from %s', (name) => {
     // Vitest runs a teardown that has failed a second time.
     expect([...new Set(result.test(name).errors.map(({ message }) => message))]).toEqual([`from ${name}`])
   })

@@ -4,20 +4,23 @@ import type { Callable } from './internals.ts'
 import type { Chai } from './matchers.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
-/** Vitest adds a cause to the last error of a poll. */
+const guardedPolls = new WeakSet<Callable>()
+
+/** Vitest adds a cause to the last error of a poll, which a frozen error or a string does not take. */
 export function guardPoll(expect: { poll?: Callable }, sanitizer: Sanitizer): void {
   const { poll } = expect
-  if (!poll) return
+  if (!poll || guardedPolls.has(poll)) return
   expect.poll = (read, ...rest) => {
-    const guardedRead = async (...args: unknown[]): Promise<unknown> => {
+    const guardedRead = async function (this: unknown, ...args: unknown[]): Promise<unknown> {
       try {
-        return await (read as Callable)(...args)
+        return await (read as Callable).apply(this, args)
       } catch (thrown) {
         throw attempt(() => Object.isExtensible(thrown)) ? thrown : standInFor(thrown, sanitizer)
       }
     }
     return poll(guardedRead, ...rest)
   }
+  guardedPolls.add(expect.poll)
 }
 
 /** Vitest words its message from the outcome that was not expected. */

@@ -1,5 +1,5 @@
 import type { Failure } from '../../sanitize/failure.ts'
-import { attempt, define, isObject, peek } from '../../sanitize/reading.ts'
+import { className, define, isObject, peek } from '../../sanitize/reading.ts'
 import type { Callable } from './internals.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
@@ -63,9 +63,6 @@ export class Catcher {
 
 /** `context.skip()` and a cancelled run throw these. */
 function steersTheRunner(error: object): boolean {
-  const kind = peek(
-    attempt(() => Object.getPrototypeOf(error)?.constructor),
-    'name',
-  )
+  const kind = className(error)
   return (kind === 'PendingError' && peek(error, 'code') === 'VITEST_PENDING') || kind === 'TestRunAbortError'
 }
