@@ -1,8 +1,4 @@
-import fs from 'node:fs'
-import { dirname } from 'node:path'
-import process from 'node:process'
-
-const {
+import {
   accessSync,
   chmodSync,
   constants,
@@ -13,7 +9,8 @@ const {
   rmSync,
   statSync,
   writeFileSync,
-} = fs
+} from 'node:fs'
+import { dirname } from 'node:path'
 
 /** Writes beside the file and renames, so that an interrupted run leaves the old content or the new, never a part. */
 export function replaceFile(path: string, text: string): void {

@@ -25,7 +25,6 @@ export class Blame {
     if (!death && !progress.innermostSuite && progress.hasReached(suite)) context.reportOnce(cause, 'Teardown Error')
     else this.failSuite(suite, [cause])
     progress.noteFailure(suite)
-    progress.blockFailedSetUps()
     return suite
   }
 

@@ -8,6 +8,7 @@ import type { FileState } from './file-context.ts'
 import type { Lane } from './lane.ts'
 import type { Unit } from './plan.ts'
 import { type LeafHandler, Progress } from './progress.ts'
+import type { Repeats } from './repeats.ts'
 import type { Failure } from './supervision/endings.ts'
 import type { Outcome } from './visit.ts'
 
@@ -27,6 +28,8 @@ export class Executor {
   readonly #state: FileState
   readonly #tasks: Map<string, Task>
   readonly #blame: Blame
+  /** What a fork showed before it gave up on a unit, until a spawned process takes that over. */
+  readonly #abandoned = new Map<Unit, Repeats>()
 
   constructor(state: FileState) {
     this.#state = state
@@ -162,16 +165,16 @@ export class Executor {
     const ready = await lane.take({ wantsSpawn: unit.kind === 'file', planned })
     if ('failures' in ready) return ready
     const progress = new Progress(report, this.#tasks, leaves, onLeaf, onSuiteEnd ?? (() => {}))
+    ready.visit.repeats.startAfter(this.#abandoned.get(unit))
+    this.#abandoned.delete(unit)
     const outcome = await (context.cancelled.aborted
       ? ready.visit.dismiss()
       : ready.visit.run({ ...order, snapshotCounts: ledger.countsFor(leaves) }, progress))
     if (outcome.needsSpawn !== undefined) {
+      this.#abandoned.set(unit, ready.visit.repeats)
       strategy.stepDown({ reason: outcome.needsSpawn, needsSpawn: true })
       strategy.explain()
-    } else {
-      ledger.isIncomplete ||= outcome.failure !== undefined
-      progress.blockFailedSetUps()
-    }
+    } else ledger.isIncomplete ||= outcome.failure !== undefined
     return { outcome, progress }
   }
 

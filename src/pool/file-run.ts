@@ -68,7 +68,7 @@ async function saveSnapshots({ context, file, report, ledger }: FileState, lane:
   const saveSnapshots = { changes: ledger.changes, skipped, keepAll: ledger.isIncomplete }
   const outcome = await loaded.visit.run(
     { snapshotCounts: [], saveSnapshots },
-    { wasShown: () => false, onEvent: (_task, _event, { result }) => report.fail(file, result?.errors ?? []) },
+    { onEvent: (_task, _event, { result }) => report.fail(file, result?.errors ?? []) },
   )
   if (outcome.failure) report.fail(file, [outcome.failure])
 }

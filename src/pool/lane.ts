@@ -4,6 +4,7 @@ import type { ForkServer } from '../engines/fork/fork-server.ts'
 import type { File } from '../vitest/tasks.ts'
 import type { LoadOrder, Traits } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
+import type { Repeats } from './repeats.ts'
 import { compareTrees } from './same-tree.ts'
 import type { Strategy } from './strategy.ts'
 import { type Failure, failure } from './supervision/endings.ts'
@@ -63,7 +64,7 @@ export class Lane {
     }
   }
 
-  async load(purpose: LoadOrder['purpose'], wantsSpawn: boolean, logsToSkip = 0): Promise<Loaded> {
+  async load(purpose: LoadOrder['purpose'], wantsSpawn: boolean, abandoned?: Repeats): Promise<Loaded> {
     const engine = await this.#strategy.engine(wantsSpawn)
     let visit: Visit
     try {
@@ -72,7 +73,8 @@ export class Lane {
       return { failures: [startFailure(error)] }
     }
     const expectsManyForks = purpose !== 'snapshots' && this.#strategy.expectsManyForks
-    const load = await visit.load(this.poolId, { purpose, expectsManyForks }, logsToSkip)
+    visit.repeats.startAfter(abandoned)
+    const load = await visit.load(this.poolId, { purpose, expectsManyForks })
     if ('file' in load) {
       if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
       return { visit, file: load.file, traits: load.traits }
@@ -82,7 +84,7 @@ export class Lane {
       return { failures: [cause ?? failure('Error', 'The process ended without loading the file.')] }
     this.#strategy.stepDown({ reason: `${needsSpawn} as it loads`, needsSpawn: true })
     this.#strategy.explain()
-    return this.load(purpose, true, visit.logCount)
+    return this.load(purpose, true, visit.repeats)
   }
 
   async close(): Promise<void> {

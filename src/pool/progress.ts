@@ -16,14 +16,12 @@ export class Progress implements Listener {
   readonly #onLeaf: LeafHandler
   readonly #onSuiteEnd: (suite: Suite) => void
   readonly #leaves: Set<Task>
-  readonly #shown: Set<string>
   readonly #open: Suite[] = []
   /** Suites that no process had entered before this one. */
   readonly #firstEntered = new Set<Suite>()
   /** Suites in which this process got past the set-up. */
   readonly #reached = new Set<Suite>()
   readonly #skipped = new Set<Suite>()
-  readonly #failedSetUp: Suite[] = []
 
   constructor(
     report: Report,
@@ -37,16 +35,11 @@ export class Progress implements Listener {
     this.#onLeaf = onLeaf
     this.#onSuiteEnd = onSuiteEnd
     this.#leaves = new Set(leaves)
-    this.#shown = new Set(leaves.filter((leaf) => report.isFinished(leaf)).map(({ id }) => id))
   }
 
   /** The suite whose hooks were running, or had run last. */
   get innermostSuite(): Suite | undefined {
     return this.#open.at(-1)
-  }
-
-  wasShown(taskId: string): boolean {
-    return this.#shown.has(taskId)
   }
 
   onEvent(taskId: string, event: string, update: Update): void {
@@ -71,13 +64,9 @@ export class Progress implements Listener {
     return ancestorsOf(leaf).some((suite) => this.#skipped.has(suite))
   }
 
-  noteFailure(suite: Suite): void {
-    if (this.#firstEntered.has(suite) && !this.#reached.has(suite)) this.#failedSetUp.push(suite)
-  }
-
   /** Where a set-up failed the first time that it ran, stock Vitest would skip all the suite's tests. */
-  blockFailedSetUps(): void {
-    for (const suite of this.#failedSetUp) if (this.#report.isMerged(suite)) this.#report.block(suite)
+  noteFailure(suite: Suite): void {
+    if (this.#firstEntered.has(suite) && !this.#reached.has(suite)) this.#report.block(suite)
   }
 
   #belongsHere(task: Task): boolean {

@@ -4,6 +4,7 @@ import { requestsFor } from '../vitest/main/requests.ts'
 import type { File } from '../vitest/tasks.ts'
 import type { FromChild, Hazard, LoadOrder, SnapshotChanges, Traits, UnitOrder } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
+import { Repeats } from './repeats.ts'
 import { Drafts } from './supervision/drafts.ts'
 import { describeDeath, type Failure } from './supervision/endings.ts'
 import { type Ending, type Rules, Supervisor } from './supervision/supervisor.ts'
@@ -18,8 +19,6 @@ export interface Outcome extends Ending {
 
 export interface Listener {
   onEvent(taskId: string, event: string, update: Update): void
-  /** Whether this task's output was shown already, by a process that had to give up. */
-  wasShown(taskId: string): boolean
 }
 
 export type Load = { file: File; traits: Traits; hazard: Hazard | undefined } | { outcome: Outcome }
@@ -32,15 +31,13 @@ const LEAST_GENEROUS_MS = 10_000
 /** One process's stay in a file: it loads the file or is forked from one that did, runs one unit, and ends. */
 export class Visit {
   readonly outcome: Promise<Outcome>
-  /** How many logs the process has shown. */
-  logCount = 0
+  readonly repeats: Repeats = new Repeats()
   readonly #context: FileContext
   readonly #supervisor: Supervisor
   readonly #drafts = new Drafts()
   readonly #snapshots: SnapshotChanges[] = []
   #listener: Listener | undefined
   #onLoaded: ((load: Load) => void) | undefined
-  #logsToSkip = 0
   #needsSpawn: string | undefined
   #failure: Failure | undefined
 
@@ -63,7 +60,7 @@ export class Visit {
     return this.#supervisor.child
   }
 
-  load(poolId: number, terms: Pick<LoadOrder, 'purpose' | 'expectsManyForks'>, logsToSkip = 0): Promise<Load> {
+  load(poolId: number, terms: Pick<LoadOrder, 'purpose' | 'expectsManyForks'>): Promise<Load> {
     const { request, options } = this.#context
     const order = {
       requests: requestsFor(request, poolId, terms.purpose),
@@ -72,7 +69,6 @@ export class Visit {
       reportsMemory: options.memoryLimit !== undefined,
       ...terms,
     }
-    this.#logsToSkip = logsToSkip
     this.#supervisor.send({ type: 'load', order, marker: this.child.marker })
     return new Promise((resolve) => {
       this.#onLoaded = resolve
@@ -115,7 +111,7 @@ export class Visit {
   }
 
   #takeIn(message: FromChild): void {
-    const { intake, gateway } = this.#context
+    const { intake } = this.#context
     switch (message.type) {
       case 'loaded':
         this.#onLoaded?.({
@@ -137,10 +133,7 @@ export class Visit {
         this.#onUnhandled(intake.failure(message.failure), String(message.kind))
         break
       case 'artifact':
-        this.#answer(
-          message.id,
-          gateway.report('onTaskArtifactRecord', String(message.task), intake.artifact(message.artifact)),
-        )
+        this.#onArtifact(message)
         break
       case 'snapshots':
         this.#snapshots.push(intake.snapshots(message.changes))
@@ -160,9 +153,19 @@ export class Visit {
     this.#listener?.onEvent(String(task), String(event), this.#context.intake.update(update))
   }
 
+  #onArtifact({ id, task, artifact: encoded }: Extract<FromChild, { type: 'artifact' }>): void {
+    const { intake, gateway } = this.#context
+    const artifact = intake.artifact(encoded)
+    const isRepeat = this.repeats.isRepeat(`artifact ${task}`)
+    this.#answer(
+      id,
+      isRepeat ? Promise.resolve({ r: artifact }) : gateway.report('onTaskArtifactRecord', String(task), artifact),
+    )
+  }
+
   #onLog(log: Log): void {
     this.#drafts.clear()
-    if (++this.logCount <= this.#logsToSkip || this.#listener?.wasShown(String(log.taskId))) return
+    if (this.repeats.isRepeat(`${log.type} ${log.taskId}`)) return
     this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () =>
       this.#context.gateway.announce('onUserConsoleLog', log),
     )

@@ -75,6 +75,9 @@ export const FAILING_EVENT = 'test-failing'
 /** The pool's own event, for a test whose result or `meta` an `afterAll` has changed. */
 export const AMENDED_EVENT = 'test-amended'
 
+/** The pool's own call. The main process writes snapshots, as Ctrl-C would end a test's process in mid-write. */
+export const REPLACE_FILE = 'replaceFile'
+
 /** A write to the console that Vitest has not made into a log yet. */
 export interface Draft {
   type: 'stdout' | 'stderr'

@@ -69,6 +69,14 @@ test('a death while a file loads fails that file, and a test that kills its pare
   expect(result.states).toEqual({ parricide: 'failed', after: 'passed' })
 })
 
+test('where a death cuts a burst of logs short, the output says so', async () => {
+  const source = testFile(
+    `test('a', () => { for (let n = 1; n < 300; n++) console.log(n); process.kill(process.pid, 'SIGKILL') })`,
+  )
+  const { logs } = await run({ files: { 'a.test.ts': source } })
+  expect(logs[0].content).toMatch(/\n200\n.*more than 200 times/)
+})
+
 describe('a hang', () => {
   let result
   beforeAll(async () => {

@@ -86,6 +86,28 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
     expect([result.snapshots.added, pool.read('a.test.ts')]).toEqual([2, stock.read('a.test.ts')])
   })
 
+  test.each(['test', 'suite'])(
+    'shows once what a %s logged and noted before a Worker sent it to a new process',
+    async (isolate) => {
+      const source = testFile(`
+      import { work } from 'threaded'
+      describe('steps', { meta: { isolate: '${isolate}' } }, () => {
+        test.for(['idle', 'works'])('%s', async (name, { annotate }) => {
+          console.log('before')
+          await annotate('before')
+          if (name === 'works') await work()
+          console.log('after')
+          await annotate('after')
+        })
+      })`)
+      const result = await createProject({ files: { ...LIBRARY, 'a.test.ts': source } }).run([], FORK)
+      result.expectAllPassed(2)
+      const once = ['before', 'after', 'before', 'after']
+      expect(result.logs.map(({ content }) => content.trim())).toEqual(once)
+      expect(result.tests.flatMap(({ annotations }) => annotations.map(({ message }) => message))).toEqual(once)
+    },
+  )
+
   test('spawns under a profiling flag', async () => {
     const project = createProject({ files: { 'a.test.ts': testFile(TWO_TESTS) }, test: { execArgv: ['--cpu-prof'] } })
     const result = await project.run([], FORK)

@@ -7,6 +7,7 @@ type Write = (this: unknown, data: unknown, ...rest: unknown[]) => unknown
 
 const MOST_DRAFTS = 200
 const LONGEST_DRAFT = 4000
+const CUT = `[vitest-isolate] It logged more than ${MOST_DRAFTS} times without yielding. The rest was lost with its process.\n`
 const { apply } = Reflect
 
 /** Passes on each write at once, to be shown only if the process dies. Call the result as Vitest sends its log. */
@@ -18,7 +19,10 @@ export function draftLogs(state: WorkerState, send: (draft: Draft) => void): () 
     if (!stream || stream === (process[type] as unknown) || state.config.printConsoleTrace) continue
     const { _write: write } = stream
     stream._write = function (data, ...rest) {
-      if (unsent++ < MOST_DRAFTS) send({ type, content: `${data}`.slice(-LONGEST_DRAFT), taskId: state.current?.id })
+      if (++unsent <= MOST_DRAFTS + 1) {
+        const content = unsent > MOST_DRAFTS ? CUT : `${data}`.slice(-LONGEST_DRAFT)
+        send({ type, content, taskId: state.current?.id })
+      }
       return apply(write, this, [data, ...rest])
     }
   }

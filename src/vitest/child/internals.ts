@@ -1,4 +1,5 @@
 // The shapes of Vitest's worker that are not public. The end-to-end tests fail when a release changes one.
+import type { REPLACE_FILE } from '../../wire/messages.ts'
 import type { File, Suite, Task, Test } from '../tasks.ts'
 
 export type Callable = (...args: unknown[]) => unknown
@@ -28,6 +29,8 @@ export interface WorkerState {
   config: Config
   current?: Task | undefined
   filepath?: string
+  /** A proxy, which sends a call of any name. */
+  rpc: { [REPLACE_FILE](path: string, text: string): Promise<void> }
   evaluatedModules: {
     idToModuleMap: Map<string, { meta?: { code?: string } }>
     getModuleSourceMapById(id: string): { map: unknown } | null

@@ -11,7 +11,7 @@ import { watchMatchers } from './matchers.ts'
 import type { Vitest } from './modules.ts'
 import { Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
-import { type SnapshotClient, Snapshots } from './snapshots.ts'
+import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
 import { describeTree, forgiveEmptiness, prune } from './tree.ts'
 
 interface Parts {
@@ -19,6 +19,7 @@ interface Parts {
   order: LoadOrder
   host: Host
   sanitizer: Sanitizer
+  replaceFile: ReplaceFile
   /** Vitest has set up its globals, and no file is imported yet. */
   onReady(): void
 }
@@ -130,7 +131,7 @@ export class RunnerAdapter {
       // A failed attempt may be retried, so the main process counts the failures.
       this.#runner.config.bail = 0
     })
-    this.#snapshots?.begin(unit)
+    this.#snapshots?.begin(unit, this.#parts.replaceFile)
   }
 
   async #openSnapshots(file: File): Promise<void> {

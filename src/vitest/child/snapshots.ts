@@ -7,8 +7,8 @@ import type {
   UnitOrder,
 } from '../../wire/messages.ts'
 import type { Config } from './internals.ts'
-import { replaceFile } from './replace-file.ts'
 
+export type ReplaceFile = (path: string, text: string) => Promise<void>
 type Counter = Map<string, number> & { total(): number }
 type OwnedInline = InlineSnapshot & { testId?: string }
 
@@ -22,7 +22,7 @@ interface SnapshotState extends Record<keyof SnapshotTotals, Counter> {
   _inlineSnapshots: OwnedInline[]
   _inlineSnapshotStacks: OwnedInline[]
   _rawSnapshots: unknown[]
-  environment: { saveSnapshotFile(filepath: string, text: string): Promise<void> }
+  environment: { saveSnapshotFile: ReplaceFile }
 }
 
 export interface SnapshotClient {
@@ -58,12 +58,12 @@ export class Snapshots {
     this.#state = client.getSnapshotState(filepath)
   }
 
-  begin({ snapshotCounts, saveSnapshots }: UnitOrder): void {
+  begin({ snapshotCounts, saveSnapshots }: UnitOrder, replaceFile: ReplaceFile): void {
     for (const [name, count] of snapshotCounts) {
       this.#state._counters.set(name, count)
       this.#sent.counts.set(name, count)
     }
-    if (saveSnapshots) this.#becomeWriter(saveSnapshots)
+    if (saveSnapshots) this.#becomeWriter(saveSnapshots, replaceFile)
     else this.neverSave()
   }
 
@@ -102,7 +102,7 @@ export class Snapshots {
     }
   }
 
-  #becomeWriter({ changes, skipped, keepAll }: SnapshotsToSave): void {
+  #becomeWriter({ changes, skipped, keepAll }: SnapshotsToSave, replaceFile: ReplaceFile): void {
     const state = this.#state
     for (const change of changes) {
       for (const [key, text] of change.stored) state._snapshotData[key] = text
@@ -114,7 +114,6 @@ export class Snapshots {
     }
     for (const name of skipped) this.#client.skipTest(this.#filepath, name)
     if (keepAll) state._uncheckedKeys.clear()
-    if (!this.#config.snapshotEnvironment)
-      state.environment.saveSnapshotFile = async (path, text) => replaceFile(path, text)
+    if (!this.#config.snapshotEnvironment) state.environment.saveSnapshotFile = replaceFile
   }
 }

@@ -1,6 +1,6 @@
 import process from 'node:process'
 import { encode } from '../../wire/codec.ts'
-import type { LoadOrder, Traits } from '../../wire/messages.ts'
+import { type LoadOrder, REPLACE_FILE, type Traits } from '../../wire/messages.ts'
 import { draftLogs } from './drafts.ts'
 import type { Host } from './host.ts'
 import type { Config, ModuleRunner, RunnerClass, WorkerState } from './internals.ts'
@@ -144,6 +144,7 @@ export class Worker {
           order: this.#order,
           host: this.#host,
           sanitizer: this.#sanitizer,
+          replaceFile: (path: string, text: string) => state.rpc[REPLACE_FILE](path, text),
           onReady,
         }
         const runner = new (Base as RunnerClass)(config)

@@ -1,3 +1,5 @@
+import { replaceFile } from '../../platform/replace-file.ts'
+import { REPLACE_FILE } from '../../wire/messages.ts'
 import { Coverage, type CoverageReport } from './coverage.ts'
 import type { Gateway } from './gateway.ts'
 import type { Project } from './project.ts'
@@ -31,6 +33,7 @@ export class Relay {
   pass(method: string, args: unknown[]): Promise<object> {
     if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method))
       throw new Error('no such call')
+    if (method === REPLACE_FILE) return saveSnapshot(args)
     if (method === 'snapshotSaved' && !isSnapshotSummary(args[0])) throw new Error('this is no summary of snapshots')
     this.hasSavedSnapshots ||= method === 'snapshotSaved'
     if (method === 'onAfterSuiteRun') this.#coverage.add(args[0] as CoverageReport)
@@ -59,6 +62,11 @@ export class Relay {
     }
     for (const [place, same] of byPlace) this.#asyncLeaks.set(place, same)
   }
+}
+
+async function saveSnapshot([path, text]: unknown[]): Promise<object> {
+  replaceFile(String(path), String(text))
+  return {}
 }
 
 function isSnapshotSummary(value: unknown): boolean {
