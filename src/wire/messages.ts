@@ -109,8 +109,11 @@ export interface Hazard {
   needsSpawn: boolean
 }
 
-/** A test or a hook has its own timeout, in which 0 means none. Work between them has a generous one. */
-export type Phase = { kind: 'test' | 'hook'; timeout: number } | { kind: 'loading' | 'between' }
+/**
+ * A test or a hook has its own timeout, in which 0 means none. Work between them has a generous one, or `atLeast` what
+ * a concurrent test or hook has left.
+ */
+export type Phase = { kind: 'test' | 'hook'; timeout: number } | { kind: 'loading' | 'between'; atLeast?: number }
 
 export interface SnapshotChanges {
   counts: [name: string, count: number][]

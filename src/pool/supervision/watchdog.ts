@@ -32,7 +32,8 @@ export class Watchdog {
 
   /** The phase's timeout, without the grace. */
   get timeout(): number {
-    return 'timeout' in this.#phase ? this.#phase.timeout : this.#limits.generousMs
+    if ('timeout' in this.#phase) return this.#phase.timeout
+    return this.#limits.generousMs && Math.max(this.#limits.generousMs, this.#phase.atLeast ?? 0)
   }
 
   enter(phase: Phase): void {

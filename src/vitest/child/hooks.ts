@@ -56,16 +56,16 @@ function noteIfUntimed(hook: Callable, phases: Phases): Callable {
 function timedAround(hook: Callable, phases: Phases): Callable {
   const timeout = Number(peek(hook, AROUND_TIMEOUT))
   return Object.assign(async (run: unknown, ...rest: unknown[]): Promise<void> => {
+    let endPart = phases.begin(timeout)
     const runInner = async (): Promise<void> => {
-      phases.between()
+      endPart()
       await (run as Callable)()
-      phases.timed(timeout)
+      endPart = phases.begin(timeout)
     }
-    phases.timed(timeout)
     try {
       await hook(runInner, ...rest)
     } finally {
-      phases.between()
+      endPart()
     }
   }, hook)
 }

@@ -37,19 +37,32 @@ export class Phases {
     }
   }
 
-  timed(timeout: number): void {
+  /** For a part of an around hook, which Vitest gives no span. The function that it returns ends the part, once. */
+  begin(timeout: number): () => void {
+    this.#open++
+    const resume = isBounded(timeout) ? this.timed(timeout) : this.suspend()
+    let isOpen = true
+    return () => {
+      if (!isOpen) return
+      isOpen = false
+      this.#open--
+      if (resume) resume()
+      else if (this.#open === 0) this.between()
+    }
+  }
+
+  timed(timeout: number): undefined {
     // Concurrent tests share the process, so it has the time of the one that may take longest.
-    const allowed = this.#open > 1 ? Math.max(timeout, Math.round(this.#latestEnd - now())) : timeout
-    const isBounded = timeout > 0 && timeout < Number.POSITIVE_INFINITY
-    if (isBounded) this.#latestEnd = now() + allowed
+    const allowed = this.#open > 1 ? Math.max(timeout, this.#timeLeft) : timeout
+    if (isBounded(timeout)) this.#latestEnd = now() + allowed
     this.#isBetween = false
-    this.#announce({ kind: this.#kind, timeout: isBounded && this.#untimed === 0 ? allowed : 0 })
+    this.#announce({ kind: this.#kind, timeout: isBounded(timeout) && this.#untimed === 0 ? allowed : 0 })
   }
 
   between(): void {
     if (this.#isBetween || this.#untimed > 0) return
     this.#isBetween = true
-    this.#announce({ kind: 'between' })
+    this.#announce({ kind: 'between', atLeast: this.#open > 0 ? this.#timeLeft : 0 })
   }
 
   /** Lifts the deadline. The function that it returns gives it back to whatever is still running. */
@@ -59,7 +72,7 @@ export class Phases {
     return () => {
       if (--this.#untimed > 0) return
       if (this.#open === 0) this.between()
-      else this.timed(Math.max(Math.round(this.#latestEnd - now()), 1))
+      else this.timed(Math.max(this.#timeLeft, 1))
     }
   }
 
@@ -76,6 +89,14 @@ export class Phases {
       }
     }, action)
   }
+
+  get #timeLeft(): number {
+    return Math.round(this.#latestEnd - now())
+  }
+}
+
+export function isBounded(timeout: number): boolean {
+  return timeout > 0 && timeout < Number.POSITIVE_INFINITY
 }
 
 function observe<Value>(owner: object, key: string, onSet: (value: Value) => void): void {

@@ -9,7 +9,7 @@ import type { Host } from './host.ts'
 import type { Callable, ModuleRunner, Runner } from './internals.ts'
 import { watchMatchers } from './matchers.ts'
 import type { Vitest } from './modules.ts'
-import { Phases } from './phases.ts'
+import { isBounded, Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
 import { describeTree, forgiveEmptiness, prune } from './tree.ts'
@@ -150,7 +150,7 @@ export class RunnerAdapter {
       if (name === 'test.beforeEach') this.#attempt?.showCounts()
       this.#events.running.forEach((test) => {
         if (name === 'test.onFinished' || name === 'test.onFailed') guardTestHooks(test, this.#catcher, this.#phases)
-        if (!isTest || (test.timeout > 0 && test.timeout < Number.POSITIVE_INFINITY)) return
+        if (!isTest || isBounded(test.timeout)) return
         // Among concurrent tests, nothing says whose span this is.
         if (this.#events.running.size === 1) span = this.#phases.untimed(span)
         else if (!this.#resumeAfter.has(test)) this.#resumeAfter.set(test, this.#phases.suspend())

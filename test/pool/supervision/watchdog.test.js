@@ -18,6 +18,7 @@ test.each([
   [{ kind: 'test', timeout: 0 }, NEVER],
   [{ kind: 'loading' }, 10_000 + GRACE_MS],
   [{ kind: 'between' }, 10_000 + GRACE_MS],
+  [{ kind: 'between', atLeast: 30_000 }, 30_000 + GRACE_MS],
 ])('%j is allowed %d ms', (phase, allowed) => {
   expect(allowedMs(phase)).toBe(allowed)
 })
