@@ -5,10 +5,10 @@ import { ancestorsOf, type Suite, type Task, type TaskResult, type Test, tasksIn
 import { AMENDED_EVENT, type UnitOrder } from '../wire/messages.ts'
 import { Blame, noResult } from './blame.ts'
 import type { FileState } from './file-context.ts'
+import { Handover } from './handover.ts'
 import type { Lane } from './lane.ts'
 import type { Unit } from './plan.ts'
 import { type LeafHandler, Progress } from './progress.ts'
-import type { Repeats } from './repeats.ts'
 import type { Failure } from './supervision/endings.ts'
 import type { Outcome } from './visit.ts'
 
@@ -28,8 +28,6 @@ export class Executor {
   readonly #state: FileState
   readonly #tasks: Map<string, Task>
   readonly #blame: Blame
-  /** What a fork showed before it gave up on a unit, until a spawned process takes that over. */
-  readonly #abandoned = new Map<Unit, Repeats>()
 
   constructor(state: FileState) {
     this.#state = state
@@ -64,7 +62,6 @@ export class Executor {
       }
       const order = { leaves: [test.id], attempt: attempts.next }
       const result = await this.#runProcess({ unit, order, leaves: [test], onLeaf }, lane)
-      if ('outcome' in result && result.outcome.needsSpawn !== undefined) continue
       earlierMeta = meta
       const { attempt, byPool } = this.#judge(test, last, result)
       if (attempt.state !== 'skip') report.pass(test, 'test-prepare', { result: attempts.during(undefined), meta })
@@ -115,11 +112,11 @@ export class Executor {
       const onLeaf: LeafHandler = (task, event, update) =>
         event === AMENDED_EVENT ? report.amend(task, update) : report.pass(task, event, update)
       const result = await this.#runProcess({ unit, order, leaves, onLeaf, onSuiteEnd }, lane)
-      // Tests that share a process may build on each other, so all of them start over.
-      if ('outcome' in result && result.outcome.needsSpawn !== undefined) continue
       isWholeFile = false
-      if ('failures' in result) this.#blame.failAll(leaves, result.failures)
-      else {
+      if ('failures' in result) {
+        if (leaves.every((leaf) => report.isFinished(leaf))) this.#blame.failSuite(home, result.failures)
+        else this.#blame.failAll(leaves, result.failures)
+      } else {
         this.#blame.failSuite(home, this.#blame.aftermath(result.outcome, home))
         ledger.commit(result.outcome.snapshots)
         await this.#settleShared(unit, lane, leaves, result)
@@ -137,6 +134,12 @@ export class Executor {
     const { report, context } = this.#state
     if (outcome.failure && progress.running.size > 0) {
       for (const [test, { result, meta }] of progress.running as Map<Test, Update>) {
+        // Reporters have its result from a fork that gave up, and would hear of no other.
+        if (report.isFinished(test)) {
+          this.#blame.failAll(leaves, [outcome.failure])
+          this.#blame.failSuite(commonSuite(unit.leaves) ?? test.file, [outcome.failure])
+          return
+        }
         const attempts = this.#attemptsOf(test, result)
         const { isRetried } = attempts.record(
           this.#blame.interrupted({ ...result, errors: undefined }, [outcome.failure], outcome),
@@ -158,24 +161,29 @@ export class Executor {
     }
   }
 
-  async #runProcess({ unit, order, leaves, onLeaf, onSuiteEnd }: Assignment, lane: Lane): Promise<Result> {
+  /** Where a fork gives up, the whole assignment starts over, as tests that share a process may build on each other. */
+  async #runProcess(assignment: Assignment, lane: Lane, handover?: Handover): Promise<Result> {
+    const { unit, order, leaves, onLeaf, onSuiteEnd = () => {} } = assignment
     const { plan, report, ledger, strategy, context } = this.#state
     const { retry, repeats = 0 } = leaves[0] as Test
     const planned = plan.units.length + (order.attempt ? repeats + (retry ? 1 : 0) : 0)
     const ready = await lane.take({ wantsSpawn: unit.kind === 'file', planned })
     if ('failures' in ready) return ready
-    const progress = new Progress(report, this.#tasks, leaves, onLeaf, onSuiteEnd ?? (() => {}))
-    ready.visit.repeats.startAfter(this.#abandoned.get(unit))
-    this.#abandoned.delete(unit)
+    const { visit } = ready
+    const pass: LeafHandler = (task, event, update) =>
+      onLeaf(task, event, handover?.keepFailure(task, update) ?? update)
+    const progress = new Progress(report, this.#tasks, leaves, pass, onSuiteEnd)
+    visit.repeats.startAfter(handover?.repeats)
     const outcome = await (context.cancelled.aborted
-      ? ready.visit.dismiss()
-      : ready.visit.run({ ...order, snapshotCounts: ledger.countsFor(leaves) }, progress))
-    if (outcome.needsSpawn !== undefined) {
-      this.#abandoned.set(unit, ready.visit.repeats)
-      strategy.stepDown({ reason: outcome.needsSpawn, needsSpawn: true })
-      strategy.explain()
-    } else ledger.isIncomplete ||= outcome.failure !== undefined
-    return { outcome, progress }
+      ? visit.dismiss()
+      : visit.run({ ...order, snapshotCounts: ledger.countsFor(leaves) }, progress))
+    if (outcome.needsSpawn === undefined) {
+      ledger.isIncomplete ||= outcome.failure !== undefined
+      return { outcome, progress }
+    }
+    strategy.stepDown({ reason: outcome.needsSpawn, needsSpawn: true })
+    strategy.explain()
+    return this.#runProcess(assignment, lane, new Handover(visit.repeats, progress.lastHeard))
   }
 
   #mayRun(leaf: Task): boolean {

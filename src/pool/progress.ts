@@ -11,6 +11,8 @@ export type LeafHandler = (task: Task, event: string, update: Update) => void
 export class Progress implements Listener {
   /** The tests that have started and not ended, each with the last that was heard of it. */
   readonly running = new Map<Task, Update>()
+  /** The same for all of this process's tests, ended or not. */
+  readonly lastHeard = new Map<Task, Update>()
   readonly #report: Report
   readonly #tasks: Map<string, Task>
   readonly #onLeaf: LeafHandler
@@ -49,6 +51,7 @@ export class Progress implements Listener {
     if (event.endsWith('-prepare')) for (const suite of ancestorsOf(task)) this.#reached.add(suite)
     if (this.#report.isMerged(task)) this.#onSuiteEvent(task, event, update)
     else {
+      this.lastHeard.set(task, update)
       if (endsTask(event)) this.running.delete(task)
       else if (task.type === 'test' && event !== AMENDED_EVENT) this.running.set(task, update)
       if (event !== FAILING_EVENT) this.#onLeaf(task, event, update)
