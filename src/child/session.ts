@@ -3,18 +3,17 @@ import process from 'node:process'
 import type { Host } from '../vitest/child/host.ts'
 import type { Vitest } from '../vitest/child/modules.ts'
 import { Worker } from '../vitest/child/worker.ts'
-import { MARKER_VARIABLE } from '../wire/greeting.ts'
 import type { LoadOrder, ToChild, UnitOrder } from '../wire/messages.ts'
 import { restoreBuiltins, withRealBuiltins } from './builtins.ts'
 import type { Channel } from './channel.ts'
 import { positionOf } from './closure-positions.ts'
 import type { Forking } from './fork/forking.ts'
+import { wearMarker } from './marker.ts'
 import { killOwnProcess, residentBytes } from './own-process.ts'
 import { oneMoreTurn } from './turns.ts'
 
 // Saved before Vitest guards them or a test replaces them.
 const { writeSync } = fs
-const { env } = process
 const exit = process.exit.bind(process)
 
 /** Does what the main process says: load a file, then either run one unit of it or serve forks that do. */
@@ -36,7 +35,7 @@ export class Session {
   }
 
   #obey(message: ToChild): void {
-    if ('marker' in message) env[MARKER_VARIABLE] = message.marker
+    if ('marker' in message) wearMarker(message.marker)
     if (message.type === 'load') void this.#load(message.order, message.marker)
     else if (message.type === 'run') this.#startUnit?.(message.order)
     else if (message.type === 'vitest') this.#worker?.receive(message.message)

@@ -9,5 +9,7 @@ const activeResources = process.getActiveResourcesInfo.bind(process)
 export function oneMoreTurn(mayBeDue = true): Promise<void> {
   // The channel and the standard streams are pipes. With nothing else at work, the millisecond can be saved.
   const isIdle = !mayBeDue && activeResources().every((kind) => kind === 'PipeWrap' || kind === 'Timeout')
-  return new Promise((resolve) => (isIdle ? setImmediate(resolve) : setTimeout(() => setImmediate(resolve))))
+  // Either way the event loop passes through its timers once.
+  const wait: (next: () => void) => unknown = isIdle ? setImmediate : setTimeout
+  return new Promise((resolve) => wait(() => setImmediate(resolve)))
 }

@@ -2,13 +2,13 @@ import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type Server, type Socket } from 'node:net'
 import { platform } from '../platform/processes.ts'
-import { ROLES, type Role, TOKEN_LENGTH } from '../wire/greeting.ts'
+import { MARKERS_IN_A_RUN, ROLES, type Role, RUN_ID_BYTES, TOKEN_LENGTH } from '../wire/greeting.ts'
 
 const GREETING_LENGTH = TOKEN_LENGTH + 1
 
 /** Takes the connections of a run's processes on a local socket. One without a token that it handed out is dropped. */
 export class Switchboard {
-  readonly runId: string = randomBytes(8).toString('hex')
+  readonly runId: string = randomBytes(RUN_ID_BYTES).toString('hex')
   readonly address: string = platform.channelAddress(this.runId)
   /** Rejects where the socket cannot be opened. */
   readonly ready: Promise<unknown>
@@ -30,7 +30,7 @@ export class Switchboard {
   }
 
   newMarker(): string {
-    return `${this.runId}.${++this.#markers}`
+    return `${this.runId}.${++this.#markers % MARKERS_IN_A_RUN}`
   }
 
   expect(token: string, role: Role): Promise<Socket> {

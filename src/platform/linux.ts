@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
-import { MARKER_VARIABLE } from '../wire/greeting.ts'
+import { MARKER_VARIABLE, markerFrom } from '../wire/greeting.ts'
 import type { Platform } from './platform.ts'
 
 /** The whole of `sun_path`, so that it does not matter whether a client pads the name. */
@@ -42,10 +42,15 @@ export const linux: Platform = {
 
 function markerOf(pid: number): string | undefined {
   const prefix = `${MARKER_VARIABLE}=`
-  return readProc(`${pid}/environ`)
+  const inherited = readProc(`${pid}/environ`)
     .split('\0')
     .find((entry) => entry.startsWith(prefix))
     ?.slice(prefix.length)
+  const limit = /^Max file locks +(\d+)/m.exec(readProc(`${pid}/limits`))?.[1]
+  const branded = limit === undefined ? undefined : markerFrom(BigInt(limit))
+  // Where a test starts a run of its own, that run's processes begin with the test's brand.
+  const isOfAnotherRun = inherited !== undefined && inherited.split('.')[0] !== branded?.split('.')[0]
+  return isOfAnotherRun ? inherited : branded
 }
 
 /** The fields after the command's name, which may itself hold spaces and brackets. */

@@ -15,7 +15,7 @@ export interface Platform {
   /** `undefined` once the process has ended, even if nobody has waited for it yet. */
   describe(pid: number): ProcessInfo | undefined
   children(pid: number): number[]
-  /** The marker in the environment with which the process started. */
+  /** The marker that the process has inherited. */
   markerOf(pid: number): string | undefined
   marked(matches: (marker: string) => boolean): number[]
   /** The peak where the system keeps one, otherwise the current size. */

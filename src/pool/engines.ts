@@ -1,6 +1,6 @@
 import { Ahead } from '../engines/ahead.ts'
 import type { Engine, TestProcess } from '../engines/engine.ts'
-import { ForkEngine } from '../engines/fork/fork-engine.ts'
+import { ForkEngine, type Refusal } from '../engines/fork/fork-engine.ts'
 import { ForkServer } from '../engines/fork/fork-server.ts'
 import { SpawnEngine } from '../engines/spawn/spawn-engine.ts'
 import { Switchboard } from '../engines/switchboard.ts'
@@ -11,7 +11,7 @@ import { SPAWN_FLAGS } from '../wire/launch.ts'
 /** These take longer to import than Vitest does, so each gets a fork engine that has imported it. */
 const HEAVY_ENVIRONMENTS = ['jsdom', 'happy-dom']
 
-export type Forker = { engine: Engine } | { refusal: string }
+export type Forker = { engine: Engine } | { refusal: Refusal }
 
 /** The engines of a run, which its files and projects share wherever their processes start alike. */
 export class Engines {

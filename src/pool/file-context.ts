@@ -1,3 +1,4 @@
+import type { Refusal } from '../engines/fork/fork-engine.ts'
 import type { Options } from '../options/options.ts'
 import type { Gateway } from '../vitest/main/gateway.ts'
 import type { Intake } from '../vitest/main/intake.ts'
@@ -31,7 +32,7 @@ export interface FileContext {
   readonly cancelled: AbortSignal
   readonly mayFork: boolean
   /** Throws where the user insists on forking. */
-  onForkRefused(reason: string): void
+  onForkRefused(refusal: Refusal): void
   /** For an unhandled error that each of the file's processes may raise alike. */
   reportOnce(failure: Failure, kind: string): void
 }

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events'
 import type { PoolOptions, PoolWorker, WorkerRequest } from 'vitest/node'
-import { ForkUnavailableError, whyForkIsMissing } from '../engines/fork/fork-engine.ts'
+import { ForkUnavailableError, type Refusal, whyForkIsMissing } from '../engines/fork/fork-engine.ts'
 import type { Options } from '../options/options.ts'
 import type { Registry } from '../sanitize/registered.ts'
 import { Gateway } from '../vitest/main/gateway.ts'
@@ -9,7 +9,6 @@ import { Project } from '../vitest/main/project.ts'
 import { Relay } from '../vitest/main/relay.ts'
 import type { FileRequest, RunRequest, StartRequest } from '../vitest/main/requests.ts'
 import { checkVersion } from '../vitest/main/version.ts'
-import { PRELOAD_REFUSAL } from '../wire/launch.ts'
 import type { FileContext } from './file-context.ts'
 import { runFile } from './file-run.ts'
 import { loadRegistry } from './registry.ts'
@@ -130,7 +129,7 @@ export class IsolateWorker implements PoolWorker {
       visits: this.#visits,
       cancelled: this.#cancellation.signal,
       mayFork: this.#mayFork(),
-      onForkRefused: (reason) => this.#onForkRefused(reason),
+      onForkRefused: (refusal) => this.#onForkRefused(refusal),
       reportOnce: (failure, kind) => {
         if (!reported.has(likenessOf(failure))) gateway.announce('onUnhandledError', failure, kind)
         reported.add(likenessOf(failure))
@@ -145,8 +144,7 @@ export class IsolateWorker implements PoolWorker {
     return flag === undefined
   }
 
-  #onForkRefused(reason: string): void {
-    const isTheProjects = reason.startsWith(PRELOAD_REFUSAL)
+  #onForkRefused({ reason, isTheProjects }: Refusal): void {
     if (this.#options.engine === 'fork' && !isTheProjects) throw new ForkUnavailableError(reason)
     this.#noticeOnce(`Tests get new Node processes, because ${reason}.`)
   }

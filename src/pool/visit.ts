@@ -130,7 +130,7 @@ export class Visit {
         this.#drafts.add(intake.log(message.draft))
         break
       case 'unhandled':
-        this.#onUnhandled(intake.failure(message.failure), String(message.kind))
+        this.#onUnhandled(message)
         break
       case 'artifact':
         this.#onArtifact(message)
@@ -171,9 +171,12 @@ export class Visit {
     )
   }
 
-  #onUnhandled(failure: Failure, kind: string): void {
-    if (failure.VITEST_TEST_NAME === undefined) this.#context.reportOnce(failure, kind)
-    else this.#context.gateway.announce('onUnhandledError', failure, kind)
+  #onUnhandled({ failure: encoded, kind }: Extract<FromChild, { type: 'unhandled' }>): void {
+    const failure = this.#context.intake.failure(encoded)
+    this.#supervisor.show(encoded.length, () => {
+      if (failure.VITEST_TEST_NAME === undefined) this.#context.reportOnce(failure, String(kind))
+      else this.#context.gateway.announce('onUnhandledError', failure, String(kind))
+    })
   }
 
   #giveUp(reason: string): void {

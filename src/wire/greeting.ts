@@ -10,6 +10,21 @@ export type Role = keyof typeof ROLES
 /** In the environment of every process of a run, and so of what they start: how strays are found. */
 export const MARKER_VARIABLE = 'VITEST_ISOLATE_PROCESS'
 
+/** A marker is a run's id, of this many bytes in hex, a dot, and a number below `MARKERS_IN_A_RUN`. */
+export const RUN_ID_BYTES = 5
+export const MARKERS_IN_A_RUN: number = 2 ** 22
+
+/** The marker as one number, kept where a daemon that clears its environment or sets its title does not lose it. */
+export function brandOf(marker: string): bigint {
+  const [runId, count] = marker.split('.')
+  return BigInt(`0x1${runId}`) * BigInt(MARKERS_IN_A_RUN) + BigInt(Number(count))
+}
+
+export function markerFrom(brand: bigint): string | undefined {
+  const [digits, count] = [(brand / BigInt(MARKERS_IN_A_RUN)).toString(16), brand % BigInt(MARKERS_IN_A_RUN)]
+  return digits.length === RUN_ID_BYTES * 2 + 1 && digits[0] === '1' ? `${digits.slice(1)}.${count}` : undefined
+}
+
 /** What a new Node process is told through Tinypool. */
 export interface Boot {
   address: string

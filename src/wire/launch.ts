@@ -15,7 +15,7 @@ export const FORK_FLAGS: string[] = [
   '--no-lazy',
 ]
 
-/** How a refusal to serve forks begins where the project is the cause, and not the installation. */
-export const PRELOAD_REFUSAL = 'a preloaded module'
+/** The exit code of a process that will not serve forks because of the project, and not the installation. */
+export const PRELOAD_REFUSAL_CODE = 78
 
 export const ADDON_PATH: string = fileURLToPath(new URL(`../engines/fork/fork-${process.arch}.node`, import.meta.url))

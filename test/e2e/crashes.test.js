@@ -130,6 +130,32 @@ test('in a shared process, a deadline comes back once a concurrent test without 
   expect(result.error('spins').name).toBe('HardTimeoutError')
 })
 
+test('in a shared process, a slow test or hook keeps its time while concurrent ones come and go', async () => {
+  const head = `import { aroundEach } from 'vitest'; const wait = (ms) => new Promise((done) => setTimeout(done, ms));`
+  const files = {
+    'around.test.ts': testFile(`${head}
+      aroundEach((run) => run(), 100)
+      test.concurrent('slow', { timeout: 100_000 }, () => wait(13_000))
+      test.concurrent('quick', () => wait(100))`),
+    'hook.test.ts': testFile(`${head}
+      describe.concurrent('slow', () => { beforeAll(() => wait(13_000), 100_000); test('after it', () => {}) })
+      describe.concurrent('quick', () => { test.fails('throws', () => wait(100).then(expect.unreachable)) })`),
+  }
+  const test = { hookTimeout: 1000, teardownTimeout: 1600, maxWorkers: 2 }
+  ;(await run({ files, test, pool: { per: 'file' } })).expectAllPassed(4)
+})
+
+test('a timer that is due as its test ends still throws', async () => {
+  const source = testFile(`
+    const busy = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); }
+    const throwIn = (ms, message) => setTimeout(() => { throw new Error(message) }, ms)
+    test('overdue', () => { throwIn(10, 'overdue'); busy(40) })
+    test('at once', () => { throwIn(0, 'at once') })
+    test('after a timer', async () => { throwIn(10, 'after a timer'); await new Promise((done) => setTimeout(done)); busy(40) })`)
+  const { unhandled } = await run({ files: { 'a.test.ts': source } })
+  expect(unhandled.map(({ message }) => message)).toEqual(['overdue', 'at once', 'after a timer'])
+})
+
 test('a test cannot break its own reporting', async () => {
   const { tests, suites, unhandled } = await run({ fixture: 'crashes', args: ['tampering'] })
   expect(tests).toHaveLength(10)
@@ -156,6 +182,14 @@ describe.runIf(process.platform === 'linux')('leaked processes are ended before 
       ['ProcessLeakError'],
       [],
     ])
+  })
+
+  test('though they have left their parent and their environment behind', async () => {
+    const source = testFile(`
+      import { execSync } from 'node:child_process'
+      test('daemon', () => { execSync('setsid sleep 605 >/dev/null 2>&1 &', { env: { PATH: process.env.PATH } }) })`)
+    const result = await run({ files: { 'a.test.ts': source }, pool: { leaks: 'fail' } })
+    expect(result.error('daemon').message).toContain('sleep 605')
   })
 
   test("and are never taken for another file's", async () => {

@@ -52,9 +52,29 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
     ;(await createProject({ files: { 'a.test.ts': source } }).run([], FORK)).expectAllPassed(60)
   })
 
+  test('runs finalizers in the forks of a packed heap', async () => {
+    const source = testFile(`
+      const finalized = []
+      const registry = new FinalizationRegistry((name) => finalized.push(name))
+      const drop = (name) => registry.register({}, name)
+      drop('at load')
+      test.each(Array(50).fill(0))('%#', () => {})
+      test('finalizes', { timeout: 0 }, async () => {
+        drop('own')
+        await vi.waitUntil(() => gc() || finalized.includes('own'), { timeout: 20_000 })
+      })`)
+    const project = createProject({ files: { 'a.test.ts': source }, test: { execArgv: ['--expose-gc'] } })
+    ;(await project.run([], FORK)).expectAllPassed(51)
+  })
+
   test('steps down for each file that is unsafe to fork, and says why', async () => {
     const cases = [
       ['socket', `net.createServer().listen('\\0' + process.cwd())`, 'opens a socket as it loads'],
+      [
+        'client',
+        `await new Promise((done) => net.connect('nowhere').on('error', () => {}).on('close', done))`,
+        'opens a socket',
+      ],
       ['file', `fs.openSync('package.json')`, 'opens a file as it loads'],
       ['watcher', `fs.watch('.')`, 'opens a file watcher as it loads'],
       ['process', `processes.execSync('true')`, 'starts a process as it loads'],
@@ -107,6 +127,30 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
       expect(result.tests.flatMap(({ annotations }) => annotations.map(({ message }) => message))).toEqual(once)
     },
   )
+
+  test('hides neither a failure from before a Worker, nor a crash as the unit runs again', async () => {
+    const head = `${IMPORTS} import { work } from 'threaded'
+      const isFirst = (name) => !fs.existsSync(name) && !fs.writeFileSync(name, '');`
+    const files = {
+      ...LIBRARY,
+      ...Object.fromEntries(
+        ['afterEach', 'afterAll'].map((hook) => [
+          `${hook}.test.ts`,
+          testFile(`${head} ${hook}(() => work()); test('${hook}', () => expect(isFirst('${hook}')).toBe(false))`),
+        ]),
+      ),
+      'crash.test.ts': testFile(`${head}
+        describe('steps', { meta: { isolate: 'suite' } }, () => {
+          test('one', () => isFirst('crash') || process.kill(process.pid, 'SIGSEGV'))
+          test('two', () => work())
+        })`),
+    }
+    const result = await createProject({ files }).run([], FORK)
+    for (const hook of ['afterEach', 'afterAll'])
+      expect(result.error(hook).message).toContain('expected true to be false')
+    expect(result.suite('steps').errors).toMatchObject([{ name: 'ProcessCrashError' }])
+    expect(result.states.two).toBe('failed')
+  })
 
   test('spawns under a profiling flag', async () => {
     const project = createProject({ files: { 'a.test.ts': testFile(TWO_TESTS) }, test: { execArgv: ['--cpu-prof'] } })

@@ -14,15 +14,21 @@ export interface Addon {
   packHeap(): void
   /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
   sharePageNotes(): void
+  /** Marks this process and all that it starts, in a way that only Linux's /proc shows. */
+  brand(number: bigint): void
   exit(code: number): never
 }
 
 export function loadAddon(): Addon {
   try {
-    return createRequire(import.meta.url)(ADDON_PATH) as Addon
+    return requireAddon()
   } catch (error) {
     // The main process gives the last line of stderr as the reason.
     process.stderr.write(`its addon does not load (${(error as Error).message.split('\n')[0]})\n`)
     process.exit(1)
   }
+}
+
+export function requireAddon(): Addon {
+  return createRequire(import.meta.url)(ADDON_PATH) as Addon
 }

@@ -1,12 +1,14 @@
 import process from 'node:process'
 import type { Vitest } from '../../vitest/child/modules.ts'
 import type { Worker } from '../../vitest/child/worker.ts'
+import { PRELOAD_REFUSAL_CODE } from '../../wire/launch.ts'
 import type { Hazard, LoadOrder, ServeOrder } from '../../wire/messages.ts'
 import type { Channel } from '../channel.ts'
+import { oneMoreTurn } from '../turns.ts'
 import { type Addon, loadAddon } from './addon.ts'
 import { prepareCpuUsage } from './cpu-usage.ts'
 import { leaveThroughAddon } from './exit.ts'
-import { preloadHazard, watchLoad } from './hazards.ts'
+import { watchLoad, watchPreload } from './hazards.ts'
 import { prepareIdentity } from './identity.ts'
 import { tunePages } from './pages.ts'
 import { prepareRandomness } from './randomness.ts'
@@ -26,12 +28,14 @@ export class Forking {
   readonly #addon: Addon
   readonly #carryCpuUsage = prepareCpuUsage()
   readonly #renewRandomness = prepareRandomness()
+  readonly #findPreloadHazard: () => Promise<string | undefined>
   #onThread: (reason: string) => void = () => {}
 
   constructor(address: string, channel: Channel, addon: Addon) {
     this.#address = address
     this.#channel = channel
     this.#addon = addon
+    this.#findPreloadHazard = watchPreload(addon)
     leaveThroughAddon(addon)
     refuseThreads((reason) => this.#onThread(reason))
   }
@@ -46,16 +50,18 @@ export class Forking {
 
   /** Returns in each fork, with what must not be shared renewed. */
   async serve({ token, plannedForks }: ServeOrder, worker: Worker | undefined): Promise<void> {
-    const hazard = worker ? undefined : await preloadHazard(this.#addon)
+    const hazard = worker ? undefined : await this.#findPreloadHazard()
     if (hazard) {
       process.stderr.write(`${hazard}\n`)
-      this.#addon.exit(1)
+      this.#addon.exit(PRELOAD_REFUSAL_CODE)
     }
     worker?.prepareToFork()
     const renewIdentity = await prepareIdentity()
+    tunePages(this.#addon, plannedForks)
+    // A task that V8 has posted, such as that of FinalizationRegistry, would be lost in a fork and never posted again.
+    await oneMoreTurn()
     const continueCpuUsage = this.#carryCpuUsage()
     const { stackTraceLimit } = Error
-    tunePages(this.#addon, plannedForks)
     const pid = this.#addon.serve(this.#address, token, this.#channel.fd, () => {
       Error.stackTraceLimit = stackTraceLimit
       this.#channel.send({ type: 'stuck', stack: String(new Error().stack) })

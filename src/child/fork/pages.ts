@@ -15,7 +15,7 @@ const packingHelps =
   (major > 6 || (major === 6 && minor >= 9)) &&
   /\[(always|madvise)\]/.test(setting('/sys/kernel/mm/transparent_hugepage/enabled'))
 
-/** Half of what a fork costs is the kernel's work on its pages. Call just before serving forks. */
+/** Half of what a fork costs is the kernel's work on its pages. Call before serving forks. */
 export function tunePages(addon: Addon, plannedForks: number): void {
   if (plannedForks >= FORKS_FOR_PACKING && packingHelps) addon.packHeap()
   if (plannedForks >= FORKS_FOR_NOTES) addon.sharePageNotes()

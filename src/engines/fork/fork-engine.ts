@@ -8,9 +8,15 @@ import type { Engine, TestProcess } from '../engine.ts'
 import { type Launch, SpawnEngine } from '../spawn/spawn-engine.ts'
 import { withinStartLimit } from '../start-limit.ts'
 import type { Switchboard } from '../switchboard.ts'
-import { ForkServer } from './fork-server.ts'
+import { ForkServer, PreloadError } from './fork-server.ts'
 
 const SELF_TEST_LIMIT_MS = 20_000
+
+export interface Refusal {
+  reason: string
+  /** The project is the cause, and not the installation. */
+  isTheProjects: boolean
+}
 
 export class ForkUnavailableError extends Error {
   constructor(reason: string) {
@@ -40,15 +46,19 @@ export class ForkEngine implements Engine {
   }
 
   /** Resolves to why forking does not work here, if it does not. */
-  async selfTest(): Promise<string | undefined> {
+  async selfTest(): Promise<Refusal | undefined> {
     let probe: TestProcess | undefined
     try {
       probe = await this.start()
       probe.channel.write(encodeFrame({ type: 'self-test' } satisfies ToChild))
       const { code, signal } = await withinStartLimit(probe.exited, SELF_TEST_LIMIT_MS)
-      return code === 0 ? undefined : `a fork failed its self-test with ${signal ?? `code ${code}`}`
+      if (code !== 0) throw new Error(`a fork failed its self-test with ${signal ?? `code ${code}`}`)
+      return undefined
     } catch (error) {
-      return (error as Error).message.split('\n', 2).join(': ')
+      return {
+        reason: (error as Error).message.split('\n', 2).join(': '),
+        isTheProjects: error instanceof PreloadError,
+      }
     } finally {
       if (probe) await discard(probe)
     }

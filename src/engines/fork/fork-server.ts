@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline'
 import { getSystemErrorName } from 'node:util'
 import { platform, signal, withDescendants } from '../../platform/processes.ts'
 import { encodeFrame } from '../../wire/frames.ts'
+import { PRELOAD_REFUSAL_CODE } from '../../wire/launch.ts'
 import type { ToChild } from '../../wire/messages.ts'
 import { discard } from '../discard.ts'
 import type { Engine, Exit, TestProcess } from '../engine.ts'
@@ -31,6 +32,9 @@ const SIGNAL_NAMES = new Map(
     .map(([name, number]) => [number, name]),
 )
 
+/** A module that the project preloads has made its processes unsafe to fork. */
+export class PreloadError extends Error {}
+
 /** The channels of processes that have become servers, and so adopt their own orphans. */
 const serving = new WeakSet<Socket>()
 
@@ -51,8 +55,9 @@ export class ForkServer implements Engine {
     serving.add(server.channel)
     for (const stream of [server.channel, server.stdout, server.stderr]) stream.resume()
     const died = Promise.all([server.exited, new Promise((resolve) => server.channel.once('close', resolve))]).then(
-      () => {
-        throw new Error(said.toString().trim().split('\n').at(-1) || 'the process to be forked died')
+      ([{ code }]) => {
+        const reason = said.toString().trim().split('\n').at(-1) || 'the process to be forked died'
+        throw code === PRELOAD_REFUSAL_CODE ? new PreloadError(reason) : new Error(reason)
       },
     )
     const connected = switchboard.expect(token, 'forkServer')
@@ -159,9 +164,9 @@ export class ForkServer implements Engine {
     return adopted.filter((pid) => {
       const found = platform.markerOf(pid)
       if (found === marker) return true
-      // A fork that has not been announced yet shows the environment with which its first ancestor started.
+      // A fork that has not been announced yet still has the server's marker.
       if (found === platform.markerOf(this.#server.pid) || !platform.describe(pid)?.command) return false
-      // The server's own marker comes from a copy of `process.env` that the file made as it loaded.
+      // Without a brand, the server's own marker may come from a copy of `process.env` that the file made as it loaded.
       const isAnothers = found?.startsWith(this.#switchboard.runId) && found !== this.#server.marker
       return !isAnothers && ![...this.#forks.values()].some(mayRunTests)
     })

@@ -15,6 +15,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/un.h>
@@ -37,6 +38,7 @@ struct uv_loop_s {
   } active_reqs;
 };
 extern int uv_loop_fork(struct uv_loop_s *loop);
+extern void uv_update_time(struct uv_loop_s *loop);
 extern int uv_backend_timeout(const struct uv_loop_s *loop);
 
 static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
@@ -207,12 +209,16 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   return int_value(env, getpid());
 }
 
-static int int_argument(napi_env env, napi_callback_info info) {
-  napi_value arg;
+static napi_value only_argument(napi_env env, napi_callback_info info) {
+  napi_value argument;
   size_t count = 1;
+  napi_get_cb_info(env, info, &count, &argument, NULL, NULL);
+  return argument;
+}
+
+static int int_argument(napi_env env, napi_callback_info info) {
   int value = 0;
-  napi_get_cb_info(env, info, &count, &arg, NULL, NULL);
-  napi_get_value_int32(env, arg, &value);
+  napi_get_value_int32(env, only_argument(env, info), &value);
   return value;
 }
 
@@ -232,6 +238,7 @@ static napi_value pending_requests(napi_env env, napi_callback_info info) {
 // idleMs(): how long the event loop would sleep if nothing arrived, or -1 for no end.
 static napi_value idle_ms(napi_env env, napi_callback_info info) {
   (void)info;
+  uv_update_time(loop_of(env));
   return int_value(env, uv_backend_timeout(loop_of(env)));
 }
 
@@ -254,17 +261,29 @@ static napi_value exit_now(napi_env env, napi_callback_info info) {
   _exit(code);
 }
 
-static void shrink_and_pack_heap(void) {
+// packHeap(): collects all garbage, and packs what is left.
+static napi_value shrink_and_pack_heap(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
   void (*collect_all_garbage)(void *isolate) = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate21LowMemoryNotificationEv");
   if (collect_all_garbage && isolate) collect_all_garbage(isolate);
   pack_heap();
+  return NULL;
 }
 
-// packHeap() and sharePageNotes(): see pages.c.
-static napi_value call_data(napi_env env, napi_callback_info info) {
-  void (*function)(void);
-  napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&function);
-  function();
+// sharePageNotes(): see pages.c.
+static napi_value share_notes(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
+  share_page_notes();
+  return NULL;
+}
+
+// brand(number): keeps the number as the soft limit on file locks, which is inherited and which Linux never enforces.
+static napi_value brand(napi_env env, napi_callback_info info) {
+  struct rlimit limit;
+  uint64_t number;
+  bool is_exact;
+  if (napi_get_value_bigint_uint64(env, only_argument(env, info), &number, &is_exact) != napi_ok) return NULL;
+  if (getrlimit(RLIMIT_LOCKS, &limit) == 0) setrlimit(RLIMIT_LOCKS, &(struct rlimit){number, limit.rlim_max});
   return NULL;
 }
 
@@ -276,8 +295,9 @@ NAPI_MODULE_INIT() {
       {.utf8name = "waitForInput", .method = wait_for_input},
       {.utf8name = "pendingRequests", .method = pending_requests},
       {.utf8name = "idleMs", .method = idle_ms},
-      {.utf8name = "packHeap", .method = call_data, .data = shrink_and_pack_heap},
-      {.utf8name = "sharePageNotes", .method = call_data, .data = share_page_notes},
+      {.utf8name = "packHeap", .method = shrink_and_pack_heap},
+      {.utf8name = "sharePageNotes", .method = share_notes},
+      {.utf8name = "brand", .method = brand},
       {.utf8name = "exit", .method = exit_now},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
