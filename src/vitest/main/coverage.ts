@@ -1,18 +1,12 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { createRequire } from 'node:module'
 import { dirname, resolve } from 'node:path'
 import { isObject } from '../../sanitize/reading.ts'
+import { mergeScripts, type Script } from './v8-scripts.ts'
 
 export interface CoverageReport {
   /** The data on Vitest 4, and the path of a file that holds it on Vitest 5. */
   coverage: unknown
   testFiles: string[]
-}
-
-interface Script {
-  url: string
-  startOffset?: number
-  isExtendedContext?: boolean
 }
 
 type IstanbulFile = { s: Record<string, number>; f: Record<string, number>; b: Record<string, number[]> }
@@ -72,13 +66,10 @@ export class Coverage {
   }
 
   #addScript(script: Script): void {
-    const { mergeScriptCovs } = createRequire(import.meta.url)('@bcoe/v8-coverage') as {
-      mergeScriptCovs(all: Script[]): Script
-    }
     const key = `${script.isExtendedContext === true} ${script.url}`
     const known = this.#scripts.get(key)
     const startOffset = known?.startOffset || script.startOffset || 0
-    this.#scripts.set(key, known ? { ...script, ...mergeScriptCovs([known, script]), startOffset } : script)
+    this.#scripts.set(key, known ? { ...mergeScripts(known, script), startOffset } : script)
   }
 
   #addCounts(path: string, added: IstanbulFile): void {
