@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import process from 'node:process'
-import { ADDON_PATH } from '../../wire/launch.ts'
+import { ADDON_PATH } from '../wire/launch.ts'
 
 /** What engines/fork/fork.c exports. */
 export interface Addon {
@@ -19,16 +19,22 @@ export interface Addon {
   exit(code: number): never
 }
 
-export function loadAddon(): Addon {
-  try {
-    return requireAddon()
-  } catch (error) {
-    // The main process gives the last line of stderr as the reason.
-    process.stderr.write(`its addon does not load (${(error as Error).message.split('\n')[0]})\n`)
-    process.exit(1)
-  }
+const [loaded, whyNot] = load()
+
+/** Spawned processes use it too, where the installation has it. */
+export const optionalAddon: Addon | undefined = loaded
+
+export function addonOrExit(): Addon {
+  if (loaded) return loaded
+  // The main process gives the last line of stderr as the reason.
+  process.stderr.write(`its addon does not load (${whyNot})\n`)
+  process.exit(1)
 }
 
-export function requireAddon(): Addon {
-  return createRequire(import.meta.url)(ADDON_PATH) as Addon
+function load(): [Addon] | [undefined, string | undefined] {
+  try {
+    return [createRequire(import.meta.url)(ADDON_PATH) as Addon]
+  } catch (error) {
+    return [undefined, (error as Error).message.split('\n')[0]]
+  }
 }

@@ -10,7 +10,7 @@ import { positionOf } from './closure-positions.ts'
 import type { Forking } from './fork/forking.ts'
 import { wearMarker } from './marker.ts'
 import { killOwnProcess, residentBytes } from './own-process.ts'
-import { oneMoreTurn } from './turns.ts'
+import { finishWork, oneMoreTurn } from './turns.ts'
 
 // Saved before Vitest guards them or a test replaces them.
 const { writeSync } = fs
@@ -51,11 +51,12 @@ export class Session {
       restoreBuiltins,
       positionOf,
       residentBytes,
-      oneMoreTurn: () => oneMoreTurn(this.#forking?.hasTimerDue()),
+      oneMoreTurn,
+      finishWork,
       loaded: async (tree) => {
         const hazard = await findHazard?.()
         // The main process shows nothing that a repeated load wrote before this mark.
-        if (order.purpose === 'again') for (const fd of [1, 2]) writeSync(fd, marker)
+        if (order.hidesOutput) for (const fd of [1, 2]) writeSync(fd, marker)
         this.#channel.send({ type: 'loaded', tree, traits: worker.traits, hazard })
       },
       unit: () =>

@@ -26,6 +26,9 @@ export interface TestProcess {
   orphans(): number[]
 }
 
+/** Where the run shows what its processes write. */
+export type Output = Record<'stdout' | 'stderr', { write(chunk: Buffer | string): unknown }>
+
 /** Neither a code nor a signal is known where the process's fork server died first. */
 export interface Exit {
   code: number | null

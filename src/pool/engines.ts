@@ -30,6 +30,7 @@ export class Engines {
         env,
         execArgv: [...execArgv, ...SPAWN_FLAGS],
         boot: { vitestPath },
+        onWaiting: project.isInspected ? (chunk) => project.output.stderr.write(chunk) : undefined,
       })
       // A spare would take the debugger's port, or write a profile of nothing.
       if (!project.debuggingFlag) engine = new Ahead(engine)
@@ -45,7 +46,11 @@ export class Engines {
     const key = JSON.stringify([project.launch, forkAfter])
     let forker = this.#forkers.get(key)
     if (!forker) {
-      const engine = new ForkEngine(this.#switchboard, { env, execArgv, boot: { vitestPath, forkAfter } })
+      const engine = new ForkEngine(
+        this.#switchboard,
+        { env, execArgv, boot: { vitestPath, forkAfter } },
+        project.output,
+      )
       this.#started.push(engine)
       forker = engine.selfTest().then((refusal) => (refusal === undefined ? { engine } : { refusal }))
       this.#forkers.set(key, forker)

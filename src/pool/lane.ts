@@ -66,15 +66,17 @@ export class Lane {
 
   async load(purpose: LoadOrder['purpose'], wantsSpawn: boolean, abandoned?: Repeats): Promise<Loaded> {
     const engine = await this.#strategy.engine(wantsSpawn)
+    // Under a debugger, each process writes its own address as it loads.
+    const hidesOutput = purpose === 'again' && !this.#context.project.isInspected
     let visit: Visit
     try {
-      visit = new Visit(await engine.start(), this.#context, purpose === 'again')
+      visit = new Visit(await engine.start(), this.#context, hidesOutput)
     } catch (error) {
       return { failures: [startFailure(error)] }
     }
     const expectsManyForks = purpose !== 'snapshots' && this.#strategy.expectsManyForks
     visit.repeats.startAfter(abandoned)
-    const load = await visit.load(this.poolId, { purpose, expectsManyForks })
+    const load = await visit.load(this.poolId, { purpose, expectsManyForks, hidesOutput })
     if ('file' in load) {
       if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
       return { visit, file: load.file, traits: load.traits }

@@ -60,7 +60,7 @@ export class Visit {
     return this.#supervisor.child
   }
 
-  load(poolId: number, terms: Pick<LoadOrder, 'purpose' | 'expectsManyForks'>): Promise<Load> {
+  load(poolId: number, terms: Pick<LoadOrder, 'purpose' | 'expectsManyForks' | 'hidesOutput'>): Promise<Load> {
     const { request, options } = this.#context
     const order = {
       requests: requestsFor(request, poolId, terms.purpose),
@@ -171,11 +171,12 @@ export class Visit {
     )
   }
 
-  #onUnhandled({ failure: encoded, kind }: Extract<FromChild, { type: 'unhandled' }>): void {
+  #onUnhandled({ failure: encoded, kind, latestTest }: Extract<FromChild, { type: 'unhandled' }>): void {
     const failure = this.#context.intake.failure(encoded)
     this.#supervisor.show(encoded.length, () => {
-      if (failure.VITEST_TEST_NAME === undefined) this.#context.reportOnce(failure, String(kind))
-      else this.#context.gateway.announce('onUnhandledError', failure, String(kind))
+      const { gateway, reportOnce } = this.#context
+      if (failure.VITEST_TEST_NAME !== undefined) gateway.announce('onUnhandledError', failure, String(kind))
+      else reportOnce({ ...failure, VITEST_TEST_NAME: latestTest && String(latestTest) }, String(kind))
     })
   }
 
@@ -203,8 +204,7 @@ function rulesOf({ project, options, engines }: FileContext): Rules {
     generousMs:
       hookTimeout > 0 && Number.isFinite(longest) ? Math.max(longest * GENEROUS_FACTOR, LEAST_GENEROUS_MS) : 0,
     memoryLimit: options.memoryLimit,
-    stdout: project.vitest.logger.outputStream,
-    stderr: project.vitest.logger.errorStream,
+    ...project.output,
     onDescendant: (descendant) => engines.janitor.note(descendant),
     mapStack: (frames) => project.mapStack(frames),
   }

@@ -19,6 +19,8 @@ export interface LoadOrder {
   reportsMemory: boolean
   /** The first load sends the tree. A later one repeats no output. A process that only saves snapshots imports nothing. */
   purpose: 'first' | 'again' | 'snapshots'
+  /** Whether the main process drops what is written to the standard streams until the file has loaded. */
+  hidesOutput: boolean
   /** A guess, which only decides whether it pays to compile the file's modules whole. */
   expectsManyForks: boolean
 }
@@ -60,7 +62,7 @@ export type FromChild =
   /** Sent as each test ends, as the main process may only look when the next one is running. */
   | { type: 'memory'; bytes: number }
   /** `failure` is encoded. */
-  | { type: 'unhandled'; failure: string; kind: string }
+  | { type: 'unhandled'; failure: string; kind: string; latestTest?: string | undefined }
   /** `artifact` is encoded. */
   | { type: 'artifact'; id: string; task: string; artifact: string }
   | { type: 'snapshots'; changes: SnapshotChanges }

@@ -156,6 +156,23 @@ test('a timer that is due as its test ends still throws', async () => {
   expect(unhandled.map(({ message }) => message)).toEqual(['overdue', 'at once', 'after a timer'])
 })
 
+test('an assertion behind work that its test does not await still fails the run, and names the test', async () => {
+  const source = testFile(`
+    import { pbkdf2 } from 'node:crypto'
+    import { readFile } from 'node:fs/promises'
+    test('reads', () => {
+      void (async () => { for (let n = 0; n < 20; n++) await readFile('package.json'); expect('read').toBe('') })()
+    })
+    test('hashes', () => { pbkdf2('a', 'b', 20_000, 8, 'sha256', () => expect('hashed').toBe('')) })
+    test('reads for ever', () => { void (async () => { for (;;) await readFile('package.json') })() })`)
+  const { unhandled, exitCode, states } = await run({ files: { 'a.test.ts': source } })
+  expect(unhandled).toMatchObject([
+    { message: expect.stringContaining('read'), VITEST_TEST_NAME: 'reads' },
+    { message: expect.stringContaining('hashed'), VITEST_TEST_NAME: 'hashes' },
+  ])
+  expect([exitCode, states['reads for ever']]).toEqual([1, 'passed'])
+})
+
 test('a test cannot break its own reporting', async () => {
   const { tests, suites, unhandled } = await run({ fixture: 'crashes', args: ['tampering'] })
   expect(tests).toHaveLength(10)

@@ -104,6 +104,13 @@ test('ordinary failures print exactly as on stock Vitest', async () => {
   expect(printed(pool)).toBe(printed(stock))
 })
 
+test("no frame of the pool's shows where a promise matcher is not awaited", async () => {
+  const source = testFile(`test('a', () => { expect(Promise.resolve(1)).resolves.toBe(1) })`)
+  const { output } = await run({ files: { 'a.test.ts': source } })
+  expect(output).toContain('was not awaited')
+  expect(output).not.toContain('awaited.js')
+})
+
 describe('the superjson option', () => {
   const files = {
     'types.ts': `

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { resumeUnderDebugger } from '../support/debugger.js'
 import { createProject, PATIENTLY, RECORDER, run, testFile, VITEST_MAJOR } from '../support/project.js'
 import { expectSameAsStock } from '../support/stock.js'
 
@@ -21,6 +22,22 @@ test.each(['v8', 'istanbul'])('%s coverage and its thresholds are those of stock
   }
   const stock = await coverageOf('runStock')
   expect(stock.complaint).toContain('66.66%')
+  expect(await coverageOf('run')).toEqual(stock)
+})
+
+test('v8 coverage counts no method of a class that only has its static fields set', async () => {
+  const files = {
+    'lib.js':
+      'export const used = () => 1\nexport class Unused {\n  own = 1\n  static shared = 2\n  method() {\n    return 3\n  }\n}',
+    'a.test.js': testFile(`import { used } from './lib.js'; test.each([1, 2])('%i', () => { used() })`),
+  }
+  const project = createProject({ files })
+  const coverageOf = async (way) => {
+    await project[way](['--coverage', '--coverage.reporter=json-summary'])
+    return JSON.parse(project.read('coverage/coverage-summary.json')).total
+  }
+  const stock = await coverageOf('runStock')
+  expect(stock.functions.pct).toBe(50)
   expect(await coverageOf('run')).toEqual(stock)
 })
 
@@ -65,12 +82,33 @@ test('shards merge into one report, and the HTML reporter writes it', async () =
   expect(project.has(VITEST_MAJOR === 4 ? 'html/index.html' : '.vitest/index.html'), merged.output).toBe(true)
 })
 
-test('--inspect-brk waits for a debugger on one test', async () => {
-  const project = createProject({ fixture: 'isolation' })
-  const session = project.start(['run', 'units', '-t', 'last', '--inspect-brk=127.0.0.1:0', '--no-file-parallelism'])
-  await expect.poll(() => session.output, PATIENTLY).toContain('Debugger listening on ws://127.0.0.1:')
-  expect(project.has('notes')).toBe(false)
-  session.child.kill()
-  await session.ended
-  await expect.poll(session.processes, PATIENTLY).toEqual([])
+test.each(['--inspect-brk=127.0.0.1:0', '--execArgv=--inspect-brk=127.0.0.1:0'])(
+  'with %s, each process gives its address and waits for the debugger',
+  async (flag) => {
+    const project = createProject({ files: { 'a.test.ts': testFile(`test.each([1, 2])('%i', () => {})`) } })
+    const session = project.start(['run', flag, '--no-file-parallelism', `--reporter=${RECORDER}`])
+    const addresses = () => session.output.match(/(?<=listening on )ws:\/\/127\.0\.0\.1:\S+(?=\s)/g) ?? []
+    for (const index of [0, 1]) {
+      await expect.poll(addresses, PATIENTLY).toHaveLength(index + 1)
+      expect(await resumeUnderDebugger(addresses()[index])).toBeGreaterThan(0)
+    }
+    ;(await session.ended).expectAllPassed(2)
+  },
+)
+
+test("Node's own module loader works as on stock Vitest", async () => {
+  const files = { 'a.test.js': testFile(`test.each([1, 2])('%i', () => {})`) }
+  const { pool } = await expectSameAsStock(
+    createProject({ files, test: { experimental: { viteModuleRunner: false } } }),
+  )
+  pool.expectAllPassed(2)
+})
+
+test('what a preloaded module prints is shown once', async () => {
+  const files = {
+    'a.test.ts': testFile(`test.each([1, 2])('%i', () => {})`),
+    'first.cjs': `console.log('to out'); console.error('to err')`,
+  }
+  const result = await run({ files, test: { execArgv: ['--require=./first.cjs'] } })
+  expect([result.count('to out'), result.count('to err')]).toEqual([1, 1])
 })

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import process from 'node:process'
 import { inspect } from 'node:util'
-import type { Addon } from './addon.ts'
+import type { Addon } from '../addon.ts'
 
 const { writeSync } = fs
 

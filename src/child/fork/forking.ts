@@ -3,9 +3,9 @@ import type { Vitest } from '../../vitest/child/modules.ts'
 import type { Worker } from '../../vitest/child/worker.ts'
 import { PRELOAD_REFUSAL_CODE } from '../../wire/launch.ts'
 import type { Hazard, LoadOrder, ServeOrder } from '../../wire/messages.ts'
+import { type Addon, addonOrExit } from '../addon.ts'
 import type { Channel } from '../channel.ts'
 import { oneMoreTurn } from '../turns.ts'
-import { type Addon, loadAddon } from './addon.ts'
 import { prepareCpuUsage } from './cpu-usage.ts'
 import { leaveThroughAddon } from './exit.ts'
 import { watchLoad, watchPreload } from './hazards.ts'
@@ -18,7 +18,7 @@ import { compileEagerly, warmUp } from './warm-up.ts'
 
 /** Must be called before Vitest is imported, which saves some of what this replaces. */
 export function prepareForking(address: string, channel: Channel): Forking {
-  return new Forking(address, channel, loadAddon())
+  return new Forking(address, channel, addonOrExit())
 }
 
 /** What a process can do once it has the addon: become a fork server, and live as a fork. */
@@ -58,8 +58,10 @@ export class Forking {
     worker?.prepareToFork()
     const renewIdentity = await prepareIdentity()
     tunePages(this.#addon, plannedForks)
-    // A task that V8 has posted, such as that of FinalizationRegistry, would be lost in a fork and never posted again.
-    await oneMoreTurn()
+    // A fork would wait for ever for a task that V8 has posted, such as FinalizationRegistry's, or for an answer that is
+    // due. The imports above may have asked for one, through Vitest's module hooks.
+    do await oneMoreTurn()
+    while (worker?.isWaiting)
     const continueCpuUsage = this.#carryCpuUsage()
     const { stackTraceLimit } = Error
     const pid = this.#addon.serve(this.#address, token, this.#channel.fd, () => {
@@ -85,12 +87,6 @@ export class Forking {
       compileEagerly(false)
       return findHazard()
     }
-  }
-
-  /** Whether a wait of a millisecond would let a timer run. */
-  hasTimerDue(): boolean {
-    const idleMs = this.#addon.idleMs()
-    return idleMs >= 0 && idleMs <= 2
   }
 
   async selfTest(): Promise<void> {

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { attempt } from '../../sanitize/reading.ts'
-import type { Addon } from './addon.ts'
+import type { Addon } from '../addon.ts'
 
 /** From these numbers of forks on, each measure saves more than it costs. */
 const FORKS_FOR_NOTES = 8

@@ -8,7 +8,7 @@ import type { Vitest } from '../../vitest/child/modules.ts'
 import { encode } from '../../wire/codec.ts'
 import { encodeFrame, FrameReader } from '../../wire/frames.ts'
 import { withRealBuiltins } from '../builtins.ts'
-import { oneMoreTurn } from '../turns.ts'
+import { finishWork } from '../turns.ts'
 
 const ROUNDS = 30
 
@@ -30,5 +30,5 @@ export async function warmUp({ chai }: Vitest): Promise<void> {
     chai.expect(result).to.deep.equal({ ...result })
     syncBuiltinESMExports()
   }
-  await Promise.all([oneMoreTurn(true), oneMoreTurn(false)])
+  await finishWork()
 }

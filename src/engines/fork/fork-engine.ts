@@ -4,10 +4,11 @@ import { encodeFrame } from '../../wire/frames.ts'
 import { ADDON_PATH, FORK_FLAGS } from '../../wire/launch.ts'
 import type { ToChild } from '../../wire/messages.ts'
 import { discard } from '../discard.ts'
-import type { Engine, TestProcess } from '../engine.ts'
+import type { Engine, Output, TestProcess } from '../engine.ts'
 import { type Launch, SpawnEngine } from '../spawn/spawn-engine.ts'
 import { withinStartLimit } from '../start-limit.ts'
 import type { Switchboard } from '../switchboard.ts'
+import { Tail } from '../tail.ts'
 import { ForkServer, PreloadError } from './fork-server.ts'
 
 const SELF_TEST_LIMIT_MS = 20_000
@@ -34,11 +35,13 @@ export function whyForkIsMissing(): string | undefined {
 /** Starts one Node process that imports Vitest, and forks that for each process asked of it. */
 export class ForkEngine implements Engine {
   readonly #switchboard: Switchboard
+  readonly #output: Output
   readonly #spawner: SpawnEngine
   readonly #first: Promise<ForkServer>
   #server: Promise<ForkServer>
 
-  constructor(switchboard: Switchboard, launch: Launch) {
+  constructor(switchboard: Switchboard, launch: Launch, output: Output) {
+    this.#output = output
     this.#switchboard = switchboard
     this.#spawner = new SpawnEngine(switchboard, { ...launch, execArgv: [...launch.execArgv, ...FORK_FLAGS] })
     this.#first = this.#startServer()
@@ -81,6 +84,13 @@ export class ForkEngine implements Engine {
   }
 
   async #startServer(): Promise<ForkServer> {
-    return ForkServer.from(await this.#spawner.start(), this.#switchboard)
+    const started = await this.#spawner.start()
+    const written = { stdout: new Tail(), stderr: new Tail() }
+    const names = ['stdout', 'stderr'] as const
+    for (const name of names) started[name].on('data', (chunk: Buffer) => written[name].add(chunk))
+    const server = await ForkServer.from(started, this.#switchboard)
+    // What Node and preloaded modules wrote. Where it refuses to serve, each spawned process writes that again.
+    for (const name of names) this.#output[name].write(written[name].toString())
+    return server
   }
 }

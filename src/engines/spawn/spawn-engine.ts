@@ -14,6 +14,8 @@ export interface Launch {
   env: Record<string, string | undefined>
   execArgv: string[]
   boot: Pick<Boot, 'vitestPath' | 'forkAfter'>
+  /** Set where a new process may wait for a debugger, for as long as it takes. It gets the address. */
+  onWaiting?: ((stderr: Buffer) => void) | undefined
 }
 
 const ENTRY = new URL('../../child/entry.js', import.meta.url).href
@@ -36,14 +38,17 @@ export class SpawnEngine implements Engine {
     const connected = this.#switchboard.expect(token, 'channel')
     const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#switchboard.address, token })
     this.#starting.add(child)
-    // The stream is paused, so this only gets what Node flushes once the process has exited.
+    // While the stream is paused, this only gets what Node flushes once the process has exited.
     const said = new Tail()
-    const onSaid = (chunk: Buffer): void => said.add(chunk)
+    const { onWaiting } = this.#launch
+    const onSaid = onWaiting ?? ((chunk: Buffer): void => said.add(chunk))
     child.stderr?.on('data', onSaid)
+    if (onWaiting) child.stderr?.resume()
     try {
       const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
-      const channel = await withinStartLimit(Promise.race([connected, failed]))
-      child.stderr?.off('data', onSaid)
+      const starting = Promise.race([connected, failed])
+      const channel = await (onWaiting ? starting : withinStartLimit(starting))
+      child.stderr?.pause().off('data', onSaid)
       return {
         pid: child.pid as number,
         isFork: false,

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { TestProcess } from '../../engines/engine.ts'
+import type { Output, TestProcess } from '../../engines/engine.ts'
 import { Tail } from '../../engines/tail.ts'
 import type { MemoryLimit } from '../../options/options.ts'
 import type { ProcessInfo } from '../../platform/platform.ts'
@@ -12,10 +12,8 @@ import { afterMark, OutputGate } from './output.ts'
 import { Strays } from './strays.ts'
 import { type Limits, TICK_MS, Watchdog } from './watchdog.ts'
 
-export interface Rules extends Limits {
+export interface Rules extends Limits, Output {
   memoryLimit: MemoryLimit | undefined
-  stdout: { write(chunk: Buffer): unknown }
-  stderr: { write(chunk: Buffer): unknown }
   mapStack(frames: string): string
   onDescendant(descendant: ProcessInfo): void
 }

@@ -4,6 +4,7 @@ import type { Callable } from './internals.ts'
 import type { Chai } from './matchers.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
+const { captureStackTrace } = Error
 const guardedPolls = new WeakSet<Callable>()
 
 /** Vitest adds a cause to the last error of a poll, which a frozen error or a string does not take. */
@@ -33,13 +34,15 @@ export function guardPromiseMatchers(chai: Chai, sanitizer: Sanitizer): void {
     const original = Object.getOwnPropertyDescriptor(chai.Assertion.prototype, name)
     const get = function (this: unknown): unknown {
       const subject = chai.util.flag(this, 'object') as Promise<unknown>
-      if (!isObject(subject) || typeof peek(subject, 'then') !== 'function') return original?.get?.call(this)
       const then = (onValue: Callable, onReason: Callable): unknown =>
         name === 'resolves'
           ? subject.then(onValue, (reason) => onReason(readable(reason)))
           : subject.then((value) => onValue(readable(value)), onReason)
-      chai.util.flag(this, 'object', { then })
-      return original?.get?.call(this)
+      if (isObject(subject) && typeof peek(subject, 'then') === 'function') chai.util.flag(this, 'object', { then })
+      const assertion = original?.get?.call(this)
+      // Vitest prints this stack where the assertion is not awaited.
+      captureStackTrace(chai.util.flag(this, 'error') as object, get)
+      return assertion
     }
     Object.defineProperty(chai.Assertion.prototype, name, { ...original, get })
   }

@@ -16,6 +16,7 @@ export interface Host {
   positionOf(closure: Closure): ScriptPosition | undefined
   residentBytes(): number
   oneMoreTurn(): Promise<void>
+  finishWork(): Promise<void>
   loaded(tree: TaskData): Promise<void>
   /** Under the fork engine, this settles once in each fork. */
   unit(): Promise<UnitOrder>

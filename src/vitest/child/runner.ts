@@ -30,7 +30,9 @@ const USER_CODE = /^(test|suite)\./
 /** Sits on Vitest's runner, or the user's: narrows it to one unit, catches what fails, and reports as things happen. */
 export class RunnerAdapter {
   isLoaded = false
+  isPartOfFile = false
   savesSnapshots = false
+  latestTest: Task | undefined
   readonly #runner: Runner
   readonly #parts: Parts
   readonly #phases: Phases
@@ -122,6 +124,7 @@ export class RunnerAdapter {
 
   #narrowTo(file: File, unit: UnitOrder): void {
     this.#phases.between()
+    this.isPartOfFile = Boolean(unit.leaves?.length)
     this.savesSnapshots = unit.saveSnapshots !== undefined
     this.#parts.host.withRealBuiltins(() => {
       const leaves = unit.leaves?.map((id) => this.#tasks.get(id) as Task)
@@ -176,7 +179,10 @@ export class RunnerAdapter {
   #onEvent(id: string, event: string): void {
     const task = this.#tasks.get(id)
     if (!task) return
-    if (event === 'test-prepare') this.#attempt?.showCounts()
+    if (event === 'test-prepare') {
+      this.latestTest = task
+      this.#attempt?.showCounts()
+    }
     if (event === 'test-finished') this.#resumeAfter.get(task)?.()
     const mayHaveChanges = event === 'test-finished' || (task === this.#file && event === 'suite-finished')
     this.#events.send(task, event, mayHaveChanges ? this.#snapshots?.takeChanges(id) : undefined)

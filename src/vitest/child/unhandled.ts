@@ -7,7 +7,12 @@ import type { Sanitizer } from './sanitizer.ts'
 const KINDS = { uncaughtException: 'Uncaught Exception', unhandledRejection: 'Unhandled Rejection' }
 
 /** Swaps the listeners that Vitest has just added, whose serializer a value can hang or break, for sanitizing ones. */
-export function catchUnhandled(state: WorkerState, host: Host, sanitizer: Sanitizer): void {
+export function catchUnhandled(
+  state: WorkerState,
+  host: Host,
+  sanitizer: Sanitizer,
+  latestTest: () => string | undefined,
+): void {
   const events: NodeJS.EventEmitter = process
   const listenerCount = events.listenerCount.bind(events)
   for (const [event, kind] of Object.entries(KINDS)) {
@@ -20,7 +25,7 @@ export function catchUnhandled(state: WorkerState, host: Host, sanitizer: Saniti
         VITEST_TEST_PATH: state.filepath,
       }
       const failure = host.withRealBuiltins(() => encode({ ...sanitizer.failure(thrown), ...origin }))
-      host.send({ type: 'unhandled', failure, kind })
+      host.send({ type: 'unhandled', failure, kind, latestTest: latestTest() })
     })
   }
 }

@@ -74,7 +74,8 @@ export class Worker {
     let error = await this.#rpc.request(start)
     if (!error) {
       error = await this.#rpc.request(run)
-      await this.#host.oneMoreTurn()
+      // A whole file ends as on stock Vitest, where no later test gives its leftovers time.
+      await (this.#adapter?.isPartOfFile ? this.#host.finishWork() : this.#host.oneMoreTurn())
       const stopError = await this.#rpc.request({ __vitest_worker_request__: true, type: 'stop' })
       error ??= stopError
     }
@@ -129,7 +130,7 @@ export class Worker {
     const { config } = state
     const { import: importModule } = moduleRunner
     const custom = config.runner
-    catchUnhandled(state, this.#host, this.#sanitizer)
+    catchUnhandled(state, this.#host, this.#sanitizer, () => this.#adapter?.latestTest?.name)
     config.runner = RUNNER_ID
     moduleRunner.import = async (id, ...rest) => {
       if (id !== RUNNER_ID) return importModule.call(moduleRunner, id, ...rest)

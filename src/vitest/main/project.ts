@@ -41,6 +41,10 @@ export class Project {
     return { env, execArgv, vitestPath: distPath }
   }
 
+  get output(): Record<'stdout' | 'stderr', { write(chunk: Buffer | string): unknown }> {
+    return { stdout: this.vitest.logger.outputStream, stderr: this.vitest.logger.errorStream }
+  }
+
   get maxWorkers(): number {
     const cores = availableParallelism()
     const byDefault = Math.max(this.vitest.config.watch ? Math.floor(cores / 2) : cores - 1, 1)
