@@ -43,6 +43,12 @@ export class Blame {
     }
   }
 
+  /** Where a unit runs again after a fork gave up, reporters have some of its results. Its suite then fails for those. */
+  failRest(leaves: Task[], home: Suite, failures: Failure[]): void {
+    if (leaves.some((leaf) => this.#state.report.isFinished(leaf))) this.failSuite(home, failures)
+    this.failAll(leaves, failures)
+  }
+
   /** The result of a test that did not get to its end. What it had already failed on is kept. */
   interrupted(soFar: Partial<TaskResult> | undefined, failures: Failure[], outcome?: Outcome): TaskResult {
     const isCancelled = outcome ? outcome.death?.kind === 'cancelled' : this.#state.context.cancelled.aborted

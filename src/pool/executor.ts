@@ -98,7 +98,7 @@ export class Executor {
   }
 
   async #runShared(unit: Unit, lane: Lane, holds: Map<Suite, () => void>): Promise<void> {
-    const { report, plan, file, ledger } = this.#state
+    const { report, plan, ledger } = this.#state
     const remaining = (): Task[] => unit.leaves.filter((leaf) => !report.isFinished(leaf) && this.#mayRun(leaf))
     let isWholeFile = plan.units.length === 1 && unit.leaves.length === plan.leaves.size
     let leaves = remaining()
@@ -107,16 +107,14 @@ export class Executor {
         ? { saveSnapshots: { changes: [], skipped: [], keepAll: false } }
         : { leaves: leaves.map(({ id }) => id) }
       // The unit's own suite stays open for what is only known as the process ends.
-      const home = commonSuite(unit.leaves) ?? file
+      const home = this.#homeOf(unit)
       const onSuiteEnd = (suite: Suite): void => (ancestorsOf(suite).includes(home) ? holds.get(suite)?.() : undefined)
       const onLeaf: LeafHandler = (task, event, update) =>
         event === AMENDED_EVENT ? report.amend(task, update) : report.pass(task, event, update)
       const result = await this.#runProcess({ unit, order, leaves, onLeaf, onSuiteEnd }, lane)
       isWholeFile = false
-      if ('failures' in result) {
-        if (leaves.every((leaf) => report.isFinished(leaf))) this.#blame.failSuite(home, result.failures)
-        else this.#blame.failAll(leaves, result.failures)
-      } else {
+      if ('failures' in result) this.#blame.failRest(leaves, home, result.failures)
+      else {
         this.#blame.failSuite(home, this.#blame.aftermath(result.outcome, home))
         ledger.commit(result.outcome.snapshots)
         await this.#settleShared(unit, lane, leaves, result)
@@ -134,12 +132,7 @@ export class Executor {
     const { report, context } = this.#state
     if (outcome.failure && progress.running.size > 0) {
       for (const [test, { result, meta }] of progress.running as Map<Test, Update>) {
-        // Reporters have its result from a fork that gave up, and would hear of no other.
-        if (report.isFinished(test)) {
-          this.#blame.failAll(leaves, [outcome.failure])
-          this.#blame.failSuite(commonSuite(unit.leaves) ?? test.file, [outcome.failure])
-          return
-        }
+        if (report.isFinished(test)) return this.#blame.failRest(leaves, this.#homeOf(unit), [outcome.failure])
         const attempts = this.#attemptsOf(test, result)
         const { isRetried } = attempts.record(
           this.#blame.interrupted({ ...result, errors: undefined }, [outcome.failure], outcome),
@@ -186,6 +179,12 @@ export class Executor {
     return this.#runProcess(assignment, lane, new Handover(visit.repeats, progress.lastHeard))
   }
 
+  /** The innermost suite around all of a unit's leaves. */
+  #homeOf({ leaves }: Unit): Suite {
+    const around = ancestorsOf(leaves.at(-1) as Task)
+    return ancestorsOf(leaves[0] as Task).find((suite) => around.includes(suite)) ?? this.#state.file
+  }
+
   #mayRun(leaf: Task): boolean {
     return !this.#state.context.cancelled.aborted && !this.#state.report.isBlocked(leaf)
   }
@@ -201,10 +200,4 @@ export class Executor {
     // Vitest sends the cancellation back a few promises later.
     await sleep(0)
   }
-}
-
-function commonSuite(leaves: Task[]): Suite | undefined {
-  const [first, last] = [leaves[0] as Task, leaves.at(-1) as Task]
-  const around = ancestorsOf(last)
-  return ancestorsOf(first).find((suite) => around.includes(suite))
 }

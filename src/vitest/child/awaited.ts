@@ -1,6 +1,6 @@
 // `expect.poll`, `resolves` and `rejects` read and write what a promise gave them, which can throw in its place.
 import { attempt, isError, isObject, peek } from '../../sanitize/reading.ts'
-import type { Callable } from './internals.ts'
+import type { Callable, Runner } from './internals.ts'
 import type { Chai } from './matchers.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
@@ -22,6 +22,25 @@ export function guardPoll(expect: { poll?: Callable }, sanitizer: Sanitizer): vo
     return poll(guardedRead, ...rest)
   }
   guardedPolls.add(expect.poll)
+}
+
+/** Each test's context makes an `expect` of its own when it is first asked for one. */
+export function guardContextPolls(runner: Runner, sanitizer: Sanitizer): void {
+  const { extendTaskContext } = runner
+  if (!extendTaskContext) return
+  runner.extendTaskContext = (context) => {
+    // Vitest's own definition then leaves the property open to a third.
+    Object.defineProperty(context, 'expect', { configurable: true, writable: true })
+    const extended = extendTaskContext.call(runner, context)
+    const make = Object.getOwnPropertyDescriptor(context, 'expect')?.get
+    const get = (): unknown => {
+      const expect = make?.call(context)
+      guardPoll(expect, sanitizer)
+      return expect
+    }
+    if (make) Object.defineProperty(context, 'expect', { get })
+    return extended
+  }
 }
 
 /** Vitest words its message from the outcome that was not expected. */

@@ -44,6 +44,7 @@ export interface Runner {
   importFile(filepath: string, source: 'collect' | 'setup'): unknown
   trace?(name: string, attributes: unknown, action?: () => unknown): unknown
   cancel?(reason: string): void
+  extendTaskContext?(context: object): unknown
   onBeforeCollect?(paths: string[]): unknown
   onCollected?(files: File[]): unknown
   onTaskUpdate?(packs: unknown[], events: TaskEvent[]): unknown

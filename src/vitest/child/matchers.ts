@@ -141,8 +141,6 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer, soften: Soften): 
     )
   }
   chai.expect.extend = (expect, matchers) => {
-    // Vitest extends each `expect` that it makes, such as that of a test's context.
-    guardPoll(expect, sanitizer)
     const watched = Object.entries(matchers).map(([name, each]) => [name, watch(each)])
     extend.call(chai.expect, expect, Object.fromEntries(watched))
   }

@@ -1,6 +1,7 @@
 import type { LoadOrder, UnitOrder } from '../../wire/messages.ts'
 import { type File, type Suite, type Task, type Test, tasksIn } from '../tasks.ts'
 import { SingleAttempt } from './attempt.ts'
+import { guardContextPolls } from './awaited.ts'
 import { Catcher } from './catcher.ts'
 import { EventSender } from './event-sender.ts'
 import { watchEvents } from './events.ts'
@@ -54,6 +55,7 @@ export class RunnerAdapter {
       after: (failures) => this.#events.sendFailing(failures),
     })
     watchMatchers(parts.vitest, parts.sanitizer, (failure) => this.#events.sendFailing([failure]))
+    guardContextPolls(runner, parts.sanitizer)
     guardFixtures(parts.vitest, this.#catcher)
     this.#adaptLoading(moduleRunner)
     this.#adaptSpans()
