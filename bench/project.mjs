@@ -33,9 +33,10 @@ export function createProject({ pool, test = {}, files = {} }) {
   return root
 }
 
-/** Resolves to the wall time, the peak memory of all processes and of the main one, and Vitest's JSON report. */
+/** Resolves to the wall time, the peak memory of all processes and of the main one, its live heap, and the tests. */
 export async function runProject(root, { onSample = () => {}, env } = {}) {
-  const args = [join(NODE_MODULES, 'vitest/vitest.mjs'), 'run', '--reporter=json', '--outputFile=report.json']
+  const reporters = ['--reporter=json', '--outputFile=report.json', `--reporter=${PACKAGE}bench/heap-reporter.mjs`]
+  const args = [join(NODE_MODULES, 'vitest/vitest.mjs'), 'run', ...reporters]
   rmSync(join(root, 'report.json'), { force: true })
   const started = performance.now()
   // A variable such as NODE_EXTRA_CA_CERTS slows each start of Node, which would flatter the pool.
@@ -50,10 +51,17 @@ export async function runProject(root, { onSample = () => {}, env } = {}) {
     onSample(child.pid)
   }, SAMPLE_MS)
   await once(child, 'exit')
-  const seconds = (performance.now() - started) / 1000
+  const elapsedMs = performance.now() - started
   clearInterval(sampler)
-  const report = JSON.parse(readFileSync(join(root, 'report.json'), 'utf8'))
-  return { seconds, ...peak, tests: report.testResults.flatMap((file) => file.assertionResults) }
+  const [report, { heapMB, spentMs }] = ['report.json', 'heap.json'].map((file) =>
+    JSON.parse(readFileSync(join(root, file), 'utf8')),
+  )
+  return {
+    seconds: (elapsedMs - spentMs) / 1000,
+    ...peak,
+    heapMB,
+    tests: report.testResults.flatMap((file) => file.assertionResults),
+  }
 }
 
 export function describeMachine() {

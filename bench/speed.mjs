@@ -44,12 +44,21 @@ for (let round = 1; round <= Number(values.rounds); round++) {
 
 console.log(`${describeMachine()}; medians of ${values.rounds}\n`)
 printTable(
-  ['Work', 'Pool', 'Against', 'Result', 'Target', 'Peak MB, all processes', 'Peak MB, main process'],
+  [
+    'Work',
+    'Pool',
+    'Against',
+    'Result',
+    'Target',
+    'Peak MB, all processes',
+    'Peak MB, main process',
+    'Its live heap, MB',
+  ],
   rows.map(({ work, ours, theirs, perTest, target, judge }) => {
     const both = (field) => [ours, theirs].map((name) => median(workloads.get(name).runs.map((run) => run[field])))
     const costs = both(perTest ? 'msPerTest' : 'seconds')
     const [result, isMet] = judge(...costs)
-    const memory = ['allMB', 'mainMB'].map((field) => both(field).map(Math.round).join(' against '))
+    const memory = ['allMB', 'mainMB', 'heapMB'].map((field) => both(field).map(Math.round).join(' against '))
     const shown = costs.map((cost) => `${cost.toFixed(1)} ${perTest ? 'ms a test' : 's'}`)
     return [work, ...shown, result, `${target}: ${isMet ? 'met' : 'missed'}`, ...memory]
   }),

@@ -18,7 +18,7 @@ function compileAddon() {
   const compiler = process.env.CC || 'cc'
   const flags = ['-O2', '-Wall', '-Wextra', '-shared', '-fPIC', '-s', '-Inode_modules/node-api-headers/include']
   const output = `dist/engines/fork/fork-${process.arch}.node`
-  const sources = ['src/engines/fork/fork.c', 'src/engines/fork/pages.c']
+  const sources = ['addon', 'fork', 'pages', 'stack'].map((name) => `src/engines/fork/${name}.c`)
   if (!succeeds(compiler, [...flags, ...sources, '-o', output, '-pthread', '-ldl'])) {
     console.error(`vitest-isolate: "${compiler}" did not build the fork addon, so this build spawns every process.`)
   }

@@ -24,7 +24,7 @@ interface Request {
   failed(error: Error): void
 }
 
-/** The signal on which a fork says where it is stuck. fork.c has the same number. */
+/** The signal on which a fork says where it is stuck. addon.h has the same number. */
 const STACK_SIGNAL = 40
 const SIGNAL_NAMES = new Map(
   Object.entries(constants.signals)

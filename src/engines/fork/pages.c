@@ -1,6 +1,6 @@
 // The memory of a process that is forked. Nothing here may change what a page holds, only how the kernel keeps it.
 #define _GNU_SOURCE
-#include "pages.h"
+#include "addon.h"
 #include <fcntl.h>
 #include <malloc.h>
 #include <stdbool.h>
