@@ -53,11 +53,11 @@ export class Session {
       residentBytes,
       oneMoreTurn,
       finishWork,
-      loaded: async (tree) => {
+      loaded: async (tree, outline) => {
         const hazard = await findHazard?.()
         // The main process shows nothing that a repeated load wrote before this mark.
         if (order.hidesOutput) for (const fd of [1, 2]) writeSync(fd, marker)
-        this.#channel.send({ type: 'loaded', tree, traits: worker.traits, hazard })
+        this.#channel.send({ type: 'loaded', tree, outline, traits: worker.traits, hazard })
       },
       unit: () =>
         new Promise((resolve) => {

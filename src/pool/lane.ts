@@ -1,16 +1,15 @@
 import { Ahead } from '../engines/ahead.ts'
 import type { Engine } from '../engines/engine.ts'
 import type { ForkServer } from '../engines/fork/fork-server.ts'
-import type { File } from '../vitest/tasks.ts'
-import type { LoadOrder, Traits } from '../wire/messages.ts'
+import type { LoadOrder, Outline } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
 import type { Repeats } from './repeats.ts'
 import { compareTrees } from './same-tree.ts'
 import type { Strategy } from './strategy.ts'
 import { type Failure, failure } from './supervision/endings.ts'
-import { Visit } from './visit.ts'
+import { type LoadedFile, Visit } from './visit.ts'
 
-export type Loaded = { visit: Visit; file: File; traits: Traits } | { failures: Failure[] }
+export type Loaded = (LoadedFile & { visit: Visit }) | { failures: Failure[] }
 export type Ready = { visit: Visit } | { failures: Failure[] }
 
 export interface Need {
@@ -30,23 +29,28 @@ export class Lane {
   readonly poolId: number
   readonly #context: FileContext
   readonly #strategy: Strategy
-  #file: File | undefined
+  #outline: Outline | undefined
   #idle: Visit | undefined
   #forks: Forks | undefined
   #preparing: Promise<unknown> = Promise.resolve()
 
-  /** `file` is the tree that the first load gave, which every later one must give again. */
-  constructor(context: FileContext, strategy: Strategy, poolId: number, file?: File) {
+  /** `outline` is what the first load gave, which every later one must give again. */
+  constructor(context: FileContext, strategy: Strategy, poolId: number, outline?: Outline) {
     this.#context = context
     this.#strategy = strategy
     this.poolId = poolId
-    this.#file = file
+    this.#outline = outline
+  }
+
+  /** A lane for the same file under another id. */
+  beside(poolId: number): Lane {
+    return new Lane(this.#context, this.#strategy, poolId, this.#outline)
   }
 
   /** The process that tells the main process the file's tests is kept, to run or to fork the first unit. */
   async loadFirst(wantsSpawn: boolean): Promise<Loaded> {
     const loaded = await this.load('first', wantsSpawn)
-    if ('visit' in loaded) [this.#idle, this.#file] = [loaded.visit, loaded.file]
+    if ('visit' in loaded) [this.#idle, this.#outline] = [loaded.visit, loaded.outline]
     return loaded
   }
 
@@ -79,7 +83,7 @@ export class Lane {
     const load = await visit.load(this.poolId, { purpose, expectsManyForks, hidesOutput })
     if ('file' in load) {
       if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
-      return { visit, file: load.file, traits: load.traits }
+      return { ...load, visit }
     }
     const { needsSpawn, failure: cause } = load.outcome
     if (needsSpawn === undefined)
@@ -118,7 +122,7 @@ export class Lane {
     this.#strategy.explain()
     const loaded = await this.load('again', wantsSpawn)
     if ('failures' in loaded) return loaded
-    const failures = compareTrees(this.#file as File, loaded.file)
+    const failures = compareTrees(this.#outline as Outline, loaded)
     if (failures.length === 0) return loaded
     await loaded.visit.dismiss()
     return { failures }

@@ -2,7 +2,7 @@ import { groupsOf } from '../vitest/main/order.ts'
 import { type Suite, snapshotNameOf, type Task, tasksIn } from '../vitest/tasks.ts'
 import type { Executor } from './executor.ts'
 import type { FileState } from './file-context.ts'
-import { Lane } from './lane.ts'
+import type { Lane } from './lane.ts'
 import { Limiter } from './limiter.ts'
 import type { Unit } from './plan.ts'
 
@@ -90,14 +90,14 @@ export class Scheduler {
   }
 
   #freeLane(): Lane | undefined {
-    const { context, strategy, file } = this.#state
+    const { context } = this.#state
     if (!this.#isOwnLaneBusy) {
       this.#isOwnLaneBusy = true
       return this.#ownLane
     }
     const poolId = context.slots.borrow(context.project.maxWorkers)
     if (poolId === undefined) return undefined
-    if (!this.#borrowedLanes.has(poolId)) this.#borrowedLanes.set(poolId, new Lane(context, strategy, poolId, file))
+    if (!this.#borrowedLanes.has(poolId)) this.#borrowedLanes.set(poolId, this.#ownLane.beside(poolId))
     return this.#borrowedLanes.get(poolId)
   }
 }

@@ -2,7 +2,7 @@ import type { TestProcess } from '../engines/engine.ts'
 import type { Log, Update } from '../vitest/main/intake.ts'
 import { requestsFor } from '../vitest/main/requests.ts'
 import type { File } from '../vitest/tasks.ts'
-import type { FromChild, Hazard, LoadOrder, SnapshotChanges, Traits, UnitOrder } from '../wire/messages.ts'
+import type { FromChild, Hazard, LoadOrder, Outline, SnapshotChanges, Traits, UnitOrder } from '../wire/messages.ts'
 import type { FileContext } from './file-context.ts'
 import { Repeats } from './repeats.ts'
 import { Drafts } from './supervision/drafts.ts'
@@ -21,7 +21,13 @@ export interface Listener {
   onEvent(taskId: string, event: string, update: Update): void
 }
 
-export type Load = { file: File; traits: Traits; hazard: Hazard | undefined } | { outcome: Outcome }
+export interface LoadedFile {
+  file: File
+  outline: Outline
+  traits: Traits
+}
+
+export type Load = (LoadedFile & { hazard: Hazard | undefined }) | { outcome: Outcome }
 
 /** A log has a heading and an object around it, so many small ones are a flood too. */
 const LOG_OVERHEAD_BYTES = 200
@@ -116,6 +122,7 @@ export class Visit {
       case 'loaded':
         this.#onLoaded?.({
           file: intake.tree(message.tree),
+          outline: intake.outline(message.outline),
           traits: intake.traits(message.traits),
           hazard: message.hazard,
         })

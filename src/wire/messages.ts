@@ -53,7 +53,7 @@ export interface AttemptPosition {
 export type FromChild =
   /** A call of Vitest's own RPC, which the main process passes on. */
   | { type: 'call'; id: string | undefined; method: string; args: unknown[] }
-  | { type: 'loaded'; tree: TaskData; traits: Traits; hazard: Hazard | undefined }
+  | { type: 'loaded'; tree: TaskData; outline: Outline; traits: Traits; hazard: Hazard | undefined }
   /** `update` is an encoded `TaskUpdate`. */
   | { type: 'event'; task: string; event: string; update: string }
   | { type: 'phase'; phase: Phase }
@@ -98,6 +98,13 @@ export interface Traits {
 export interface TaskData {
   fields: Record<string, unknown>
   children?: TaskData[] | undefined
+}
+
+/** Enough of a tree to tell whether two loads gave the same one. Of a later load's tree, only the root is sent. */
+export interface Outline {
+  /** `t` for a test, and brackets around what a suite holds. */
+  shape: string
+  names: string[]
 }
 
 export interface TaskUpdate {

@@ -1,5 +1,5 @@
 import type { Closure } from '../../sanitize/closures.ts'
-import type { FromChild, TaskData, UnitOrder } from '../../wire/messages.ts'
+import type { FromChild, Outline, TaskData, UnitOrder } from '../../wire/messages.ts'
 
 /** Lines and columns count from 0, in the code that V8 ran. */
 export interface ScriptPosition {
@@ -17,7 +17,7 @@ export interface Host {
   residentBytes(): number
   oneMoreTurn(): Promise<void>
   finishWork(): Promise<void>
-  loaded(tree: TaskData): Promise<void>
+  loaded(tree: TaskData, outline: Outline): Promise<void>
   /** Under the fork engine, this settles once in each fork. */
   unit(): Promise<UnitOrder>
 }

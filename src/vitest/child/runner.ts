@@ -13,7 +13,7 @@ import type { Vitest } from './modules.ts'
 import { isBounded, Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
-import { describeTree, forgiveEmptiness, prune } from './tree.ts'
+import { describeTree, forgiveEmptiness, outlineOf, prune } from './tree.ts'
 
 interface Parts {
   vitest: Vitest
@@ -109,17 +109,17 @@ export class RunnerAdapter {
       Object.assign(file, { mode: 'run', result: undefined })
       this.#runner.config.passWithNoTests = true
     }
-    const tree = host.withRealBuiltins(() => {
+    const [tree, outline] = host.withRealBuiltins(() => {
       for (const task of tasksIn(file)) {
         this.#tasks.set(task.id, task)
         if (task.type === 'suite') guardSuiteHooks(task, vitest, this.#catcher, this.#phases)
       }
-      return describeTree(file, sanitizer)
+      return [describeTree(order.purpose === 'first' ? file : { ...file, tasks: [] }, sanitizer), outlineOf(file)]
     })
     // Here, so that forks need not each read them.
     await this.#openSnapshots(file)
     const unit = host.unit()
-    await host.loaded(tree)
+    await host.loaded(tree, outline)
     this.isLoaded = true
     this.#narrowTo(file, await unit)
   }

@@ -1,4 +1,4 @@
-import type { TaskData } from '../../wire/messages.ts'
+import type { Outline, TaskData } from '../../wire/messages.ts'
 import { type File, parentOf, type Suite, type Task } from '../tasks.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
@@ -16,6 +16,15 @@ export function describeTree(task: Task, sanitizer: Sanitizer): TaskData {
     fields,
     children: task.type === 'suite' ? task.tasks.map((child) => describeTree(child, sanitizer)) : undefined,
   }
+}
+
+export function outlineOf(file: File): Outline {
+  const names: string[] = []
+  const shapeOf = (task: Task): string => {
+    names.push(String(task.name))
+    return task.type === 'test' ? 't' : `(${task.tasks.map(shapeOf).join('')})`
+  }
+  return { shape: shapeOf(file), names }
 }
 
 /** Leaves in the file only the given tasks and their suites, in the given order. The cost is the unit's, not the file's. */

@@ -4,7 +4,7 @@ import { Copier } from '../../sanitize/copier.ts'
 import { isObject } from '../../sanitize/reading.ts'
 import { type Registry, revive } from '../../sanitize/registered.ts'
 import { decode } from '../../wire/codec.ts'
-import type { SnapshotChanges, TaskData, Traits } from '../../wire/messages.ts'
+import type { Outline, SnapshotChanges, TaskData, Traits } from '../../wire/messages.ts'
 import type { File, Suite, Task, TaskResult } from '../tasks.ts'
 
 type Fields = Record<string, unknown>
@@ -88,6 +88,10 @@ export class Intake {
 
   traits({ maxConcurrency, takesSnapshots }: Traits): Traits {
     return { maxConcurrency: Number(maxConcurrency), takesSnapshots: Boolean(takesSnapshots) }
+  }
+
+  outline({ shape, names }: Outline): Outline {
+    return { shape: textOf(shape), names: names.map(textOf) }
   }
 
   tree(data: TaskData): File {
