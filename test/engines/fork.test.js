@@ -39,6 +39,23 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
     expect(second.ticks).toBeLessThan(10)
   })
 
+  test("decodes the source map for inline snapshots before it forks, unseen by the file's own formatter", async () => {
+    const source = testFile(`
+      const { prepareStackTrace } = Error
+      let formatted = 0
+      Error.prepareStackTrace = (...args) => (formatted++, prepareStackTrace(...args))
+      const decodedLines = () =>
+        __vitest_worker__.evaluatedModules.getModuleSourceMapById(__filename)._decoded?.length ?? 0
+      const atLoad = decodedLines()
+      test.each([1, 2])('%i', () => {
+        expect([atLoad, formatted]).toEqual([0, 0])
+        expect(decodedLines()).toBeGreaterThan(10)
+        expect(1).toMatchInlineSnapshot(\`1\`)
+      })`)
+    const result = await createProject({ files: { 'a.test.ts': source } }).run([], FORK)
+    result.expectAllPassed(2)
+  })
+
   test('gives each of many forks the heap that the file loaded, though it is packed and touched ahead', async () => {
     const source = testFile(`
       const rows = Array.from({ length: 100_000 }, (_, id) => ({ id, text: String(id) }))

@@ -8,6 +8,7 @@ import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
 import { RunnerAdapter } from './runner.ts'
 import { Sanitizer, tidy } from './sanitizer.ts'
+import { prepareStackMaps } from './stack-maps.ts'
 import { catchUnhandled } from './unhandled.ts'
 
 const { nextTick } = process
@@ -26,6 +27,7 @@ export class Worker {
   #state: WorkerState | undefined
   #adapter: RunnerAdapter | undefined
   #onLog: (() => void) | undefined
+  #decodeStackMaps: () => void = () => {}
   #isForkServer = false
 
   constructor(vitest: Vitest, order: LoadOrder, host: Host) {
@@ -92,6 +94,7 @@ export class Worker {
 
   prepareToFork(): void {
     this.#isForkServer = true
+    this.#host.withRealBuiltins(this.#decodeStackMaps)
   }
 
   get #sources(): string[] {
@@ -131,6 +134,7 @@ export class Worker {
     const { import: importModule } = moduleRunner
     const custom = config.runner
     catchUnhandled(state, this.#host, this.#sanitizer, () => this.#adapter?.latestTest?.name)
+    this.#decodeStackMaps = prepareStackMaps(state)
     config.runner = RUNNER_ID
     moduleRunner.import = async (id, ...rest) => {
       if (id !== RUNNER_ID) return importModule.call(moduleRunner, id, ...rest)
