@@ -1,14 +1,13 @@
 import { Buffer } from 'node:buffer'
 import { once } from 'node:events'
-import fs from 'node:fs'
 import { connect, type Socket } from 'node:net'
 import { encodeFrame, FrameReader } from '../wire/frames.ts'
 import { ROLES } from '../wire/greeting.ts'
 import type { FromChild, ToChild } from '../wire/messages.ts'
 import { killOwnProcess } from './own-process.ts'
+import { writeSync } from './real-fs.ts'
 
 // Saved before any test can replace them.
-const { writeSync } = fs
 const { wait } = Atomics
 const { copyBytesFrom } = Buffer
 const sleeper = new Int32Array(new SharedArrayBuffer(4))

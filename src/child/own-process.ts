@@ -1,8 +1,7 @@
 // What a process knows of itself, kept where no test can change it: `process.pid` and `process.kill` get stubbed.
-import fs from 'node:fs'
 import process from 'node:process'
+import { readText } from './real-fs.ts'
 
-const { readFileSync } = fs
 const { rss } = process.memoryUsage
 const { _kill: kill } = process as unknown as { _kill(pid: number, signal: number): void }
 const isLinux = process.platform === 'linux'
@@ -26,7 +25,7 @@ export function killOwnProcess(): void {
 /** The peak on Linux. Elsewhere the system's peak may be that of the parent, so it is the current size. */
 export function residentBytes(): number {
   try {
-    if (isLinux) return Number(readFileSync('/proc/self/status', 'latin1').split('VmHWM:')[1]?.split('kB')[0]) * 1024
+    if (isLinux) return Number(readText('/proc/self/status').split('VmHWM:')[1]?.split('kB')[0]) * 1024
   } catch {
     // The test has used up its descriptors.
   }

@@ -1,4 +1,4 @@
-import fs from 'node:fs'
+import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import type { Host } from '../vitest/child/host.ts'
 import type { Vitest } from '../vitest/child/modules.ts'
@@ -10,10 +10,10 @@ import { positionOf } from './closure-positions.ts'
 import type { Forking } from './fork/forking.ts'
 import { wearMarker } from './marker.ts'
 import { killOwnProcess, residentBytes } from './own-process.ts'
+import { writeSync } from './real-fs.ts'
 import { finishWork, oneMoreTurn } from './turns.ts'
 
 // Saved before Vitest guards them or a test replaces them.
-const { writeSync } = fs
 const exit = process.exit.bind(process)
 
 /** Does what the main process says: load a file, then either run one unit of it or serve forks that do. */
@@ -56,7 +56,7 @@ export class Session {
       loaded: async (tree, outline) => {
         const hazard = await findHazard?.()
         // The main process shows nothing that a repeated load wrote before this mark.
-        if (order.hidesOutput) for (const fd of [1, 2]) writeSync(fd, marker)
+        if (order.hidesOutput) for (const fd of [1, 2]) writeSync(fd, Buffer.from(marker))
         this.#channel.send({ type: 'loaded', tree, outline, traits: worker.traits, hazard })
       },
       unit: () =>

@@ -1,9 +1,8 @@
-import fs from 'node:fs'
+import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import { inspect } from 'node:util'
 import type { Addon } from '../addon.ts'
-
-const { writeSync } = fs
+import { writeSync } from '../real-fs.ts'
 
 /** Node's own exit waits for threads that a fork does not have. Both ways out of it lead to the addon's. */
 export function leaveThroughAddon(addon: Addon): void {
@@ -21,7 +20,7 @@ export function leaveThroughAddon(addon: Addon): void {
       fatal = listenerError
     }
     try {
-      writeSync(2, `${inspect(fatal)}\n`)
+      writeSync(2, Buffer.from(`${inspect(fatal)}\n`))
     } finally {
       addon.exit(1)
     }

@@ -1,8 +1,6 @@
 // What this process holds and has done, as Linux tells it.
-import fs from 'node:fs'
 import { attempt } from '../../sanitize/reading.ts'
-
-const { readdirSync, readFileSync, readlinkSync } = fs
+import { readdirSync, readlinkSync, readText } from '../real-fs.ts'
 
 export interface Holdings {
   /** What each descriptor is open on. */
@@ -32,7 +30,7 @@ export function holdings(): Holdings {
 }
 
 export function hasChildren(): boolean {
-  return readFileSync('/proc/thread-self/children', 'latin1') !== ''
+  return readText('/proc/thread-self/children') !== ''
 }
 
 function descriptors(): Map<string, string> {
@@ -46,5 +44,5 @@ function descriptors(): Map<string, string> {
 }
 
 function read(file: string): string {
-  return attempt(() => readFileSync(`/proc/self/${file}`, 'utf8')) ?? ''
+  return attempt(() => readText(`/proc/self/${file}`)) ?? ''
 }

@@ -4,6 +4,7 @@ import type { Callable, Runner } from './internals.ts'
 import type { Chai } from './matchers.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
+const RealError = Error
 const { captureStackTrace } = Error
 const guardedPolls = new WeakSet<Callable>()
 
@@ -61,9 +62,12 @@ export function guardPromiseMatchers(chai: Chai, sanitizer: Sanitizer): void {
       const assertion = original?.get?.call(this)
       // Vitest prints this stack where the assertion is not awaited.
       captureStackTrace(chai.util.flag(this, 'error') as object, get)
+      // An inline snapshot finds its place in this one, by counting from a frame of Vitest's name.
+      chai.util.flag(this, 'error', new RealError(name))
       return assertion
     }
-    Object.defineProperty(chai.Assertion.prototype, name, { ...original, get })
+    Object.defineProperty(get, 'name', { value: `__VITEST_${name.toUpperCase()}__` })
+    chai.util.addProperty(chai.Assertion.prototype, name, get)
   }
 }
 

@@ -13,7 +13,11 @@ export interface Chai {
     (actual: unknown): { to: { deep: { equal(expected: unknown): void } } }
     extend(expect: object, matchers: Record<string, Callable>): void
   }
-  util: { flag(assertion: unknown, name: string, ...value: unknown[]): unknown; inspect(value: unknown): string }
+  util: {
+    flag(assertion: unknown, name: string, ...value: unknown[]): unknown
+    inspect(value: unknown): string
+    addProperty(prototype: object, name: string, get: Callable): void
+  }
 }
 
 interface MatcherState {
