@@ -1,6 +1,6 @@
 // Builds dist/, in a fresh clone too. Writes to stderr only: `npm pack --json` owns stdout.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, existsSync, rmSync } from 'node:fs'
+import { chmodSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
@@ -17,8 +17,9 @@ if (process.platform === 'linux') compileAddon()
 function compileAddon() {
   const compiler = process.env.CC || 'cc'
   const flags = ['-O2', '-Wall', '-Wextra', '-shared', '-fPIC', '-s', '-Inode_modules/node-api-headers/include']
-  const output = `dist/engines/fork/fork-${process.arch}.node`
-  const sources = ['addon', 'fork', 'pages', 'stack'].map((name) => `src/engines/fork/${name}.c`)
+  const output = `dist/native/linux-${process.arch}.node`
+  const sources = readdirSync('native').flatMap((name) => (name.endsWith('.c') ? [`native/${name}`] : []))
+  mkdirSync('dist/native')
   if (!succeeds(compiler, [...flags, ...sources, '-o', output, '-pthread', '-ldl'])) {
     console.error(`vitest-isolate: "${compiler}" did not build the fork addon, so this build spawns every process.`)
   }

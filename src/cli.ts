@@ -1,7 +1,7 @@
 #!/usr/bin/env node
+import { createPool, optionsGivenTo } from './main/create-pool.ts'
+import { runVitestCommand } from './main/vitest/command.ts'
 import { describeFlags, splitFlags } from './options/flags.ts'
-import { createPool, optionsGivenTo } from './pool/create-pool.ts'
-import { runVitestCommand } from './vitest/main/command.ts'
 
 try {
   const { options: flags, rest } = splitFlags(process.argv.slice(2))

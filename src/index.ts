@@ -1,8 +1,8 @@
 import type {} from 'vitest'
 import type { PoolRunnerInitializer } from 'vitest/node'
+import { createPool } from './main/create-pool.ts'
+import { checkInstalledVersion } from './main/vitest/version.ts'
 import type { IsolateOptions } from './options/options.ts'
-import { createPool } from './pool/create-pool.ts'
-import { checkInstalledVersion } from './vitest/main/version.ts'
 
 export type { IsolateOptions }
 

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module'
 import process from 'node:process'
-import { ADDON_PATH } from '../wire/launch.ts'
+import { ADDON_PATH } from '../shared/wire/launch.ts'
 
-/** What engines/fork/addon.c exports. */
+/** What native/addon.c exports. */
 export interface Addon {
   /** Makes this process a fork server. The call returns in each child, with its pid, and never in the server. */
   serve(address: string, token: string, channelFd: number, onStuck: () => void): number

@@ -1,9 +1,9 @@
 import { Buffer } from 'node:buffer'
 import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
-import { encodeFrame, FrameReader } from '../wire/frames.ts'
-import { ROLES } from '../wire/greeting.ts'
-import type { FromChild, ToChild } from '../wire/messages.ts'
+import { encodeFrame, FrameReader } from '../shared/wire/frames.ts'
+import { ROLES } from '../shared/wire/greeting.ts'
+import type { FromChild, ToChild } from '../shared/wire/messages.ts'
 import { killOwnProcess } from './own-process.ts'
 import { writeSync } from './real-fs.ts'
 

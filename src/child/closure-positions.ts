@@ -1,8 +1,8 @@
 // Asks V8 where a function was written, through an inspector session inside this process. No port is opened.
 import type { Runtime, Session } from 'node:inspector'
 import { createRequire } from 'node:module'
-import type { Closure } from '../sanitize/closures.ts'
-import type { ScriptPosition } from '../vitest/child/host.ts'
+import type { Closure } from '../shared/sanitize/closures.ts'
+import type { ScriptPosition } from './vitest/host.ts'
 
 const HOLDER = 'vitest-isolate:closure'
 

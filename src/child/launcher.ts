@@ -1,5 +1,5 @@
 import process from 'node:process'
-import { FORK_FLAGS, SPAWN_FLAGS } from '../wire/launch.ts'
+import { FORK_FLAGS, SPAWN_FLAGS } from '../shared/wire/launch.ts'
 
 /** Makes the process look to a test like a worker of Vitest's `forks` pool, whichever way it was started. */
 export function hideTheLauncher(): void {

@@ -1,5 +1,5 @@
 import process from 'node:process'
-import { brandOf, MARKER_VARIABLE } from '../wire/greeting.ts'
+import { brandOf, MARKER_VARIABLE } from '../shared/wire/greeting.ts'
 import { optionalAddon } from './addon.ts'
 
 // Saved before a test replaces it.

@@ -1,17 +1,17 @@
 import { Buffer } from 'node:buffer'
 import process from 'node:process'
-import type { Host } from '../vitest/child/host.ts'
-import type { Vitest } from '../vitest/child/modules.ts'
-import { Worker } from '../vitest/child/worker.ts'
-import type { LoadOrder, ToChild, UnitOrder } from '../wire/messages.ts'
+import type { LoadOrder, ToChild, UnitOrder } from '../shared/wire/messages.ts'
 import { restoreBuiltins, withRealBuiltins } from './builtins.ts'
 import type { Channel } from './channel.ts'
 import { positionOf } from './closure-positions.ts'
-import type { Forking } from './fork/forking.ts'
+import { finishWork, oneMoreTurn } from './event-loop.ts'
 import { wearMarker } from './marker.ts'
 import { killOwnProcess, residentBytes } from './own-process.ts'
 import { writeSync } from './real-fs.ts'
-import { finishWork, oneMoreTurn } from './turns.ts'
+import type { Forking } from './template/forking.ts'
+import type { Host } from './vitest/host.ts'
+import type { Vitest } from './vitest/modules.ts'
+import { Worker } from './vitest/worker.ts'
 
 // Saved before Vitest guards them or a test replaces them.
 const exit = process.exit.bind(process)

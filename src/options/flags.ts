@@ -11,6 +11,8 @@ interface Flag {
 const FLAGS: Record<string, Flag> = {
   per: { path: ['per'], value: 'test|file', help: 'What gets a process (default: test)' },
   engine: { path: ['engine'], value: 'auto|spawn|fork', help: 'How processes are made (default: auto)' },
+  preload: { path: ['preload'], help: 'Load once what files share (default; --no-isolate-preload turns it off)' },
+  setup: { path: ['setup'], value: 'each|once', help: "How often a suite's beforeAll runs (default: each)" },
   parallel: { path: ['parallel'], help: "Run a file's tests side by side, within --maxWorkers" },
   'memory-limit': { path: ['memoryLimit'], value: 'size', help: "Resident memory of a test's process, as in 512MB" },
   leaks: { path: ['leaks'], value: 'warn|fail|ignore', help: 'What to say of processes left running (default: warn)' },

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { type Budgets, DEFAULT_BUDGETS } from '../sanitize/budgets.ts'
+import { type Budgets, DEFAULT_BUDGETS } from '../shared/sanitize/budgets.ts'
 
 export interface IsolateOptions {
   /**
@@ -14,6 +14,17 @@ export interface IsolateOptions {
    * @default 'auto'
    */
   engine?: 'auto' | 'spawn' | 'fork' | undefined
+  /**
+   * Do once, ahead of the files, the loading that they share.
+   * @default true
+   */
+  preload?: boolean | undefined
+  /**
+   * Run a suite's `beforeAll`, `afterAll` and `aroundAll` in each test's process, or once, with each test a copy of
+   * the result. `meta: { isolateSetup }` on a suite overrides it.
+   * @default 'each'
+   */
+  setup?: 'each' | 'once' | undefined
   /**
    * Run a file's isolated tests side by side, within `maxWorkers` for the whole run.
    * @default false
@@ -38,6 +49,8 @@ export interface IsolateOptions {
 export interface Options {
   per: 'test' | 'file'
   engine: 'auto' | 'spawn' | 'fork'
+  preload: boolean
+  setup: 'each' | 'once'
   parallel: boolean
   memoryLimit: MemoryLimit | undefined
   leaks: 'warn' | 'fail' | 'ignore'
@@ -51,7 +64,7 @@ export interface MemoryLimit {
   text: string
 }
 
-const OPTION_NAMES = ['per', 'engine', 'parallel', 'memoryLimit', 'leaks', 'sanitize', 'superjson']
+const OPTION_NAMES = ['per', 'engine', 'preload', 'setup', 'parallel', 'memoryLimit', 'leaks', 'sanitize', 'superjson']
 const ENGINES = ['auto', 'spawn', 'fork'] as const
 /** devalue recurses, and overflows the stack at about 1,500 levels. */
 const DEEPEST_BUDGET = 250
@@ -65,6 +78,8 @@ export function resolveOptions(input: unknown, env: NodeJS.ProcessEnv): Options 
   return {
     per: oneOf('option "per"', given.per, ['test', 'file']),
     engine: override ? oneOf('VITEST_ISOLATE_ENGINE', override, ENGINES) : engine,
+    preload: oneOf('option "preload"', given.preload, [true, false]),
+    setup: oneOf('option "setup"', given.setup, ['each', 'once']),
     parallel: oneOf('option "parallel"', given.parallel, [false, true]),
     memoryLimit: memoryLimitOf(given.memoryLimit),
     leaks: oneOf('option "leaks"', given.leaks, ['warn', 'fail', 'ignore']),

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { DEFAULT_BUDGETS } from '../../src/sanitize/budgets.ts'
+import { DEFAULT_BUDGETS } from '../../src/shared/sanitize/budgets.ts'
 
 /** What the sanitizer is given in place of Vitest. */
 export function rulesWith(budgets = {}, more = {}) {

@@ -1,0 +1,79 @@
+// The shapes of Vitest's worker that are not public. The end-to-end tests fail when a release changes one.
+
+import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
+import type { REPLACE_FILE } from '../../shared/wire/messages.ts'
+
+export type Callable = (...args: unknown[]) => unknown
+
+export interface Config {
+  root: string
+  runner?: string | undefined
+  /** Vitest 4 only. */
+  mode?: string
+  bail?: number
+  maxConcurrency: number
+  printConsoleTrace?: boolean
+  detectAsyncLeaks?: boolean
+  passWithNoTests?: boolean
+  snapshotEnvironment?: string | undefined
+  snapshotOptions: unknown
+  /** Vitest 4, and Vitest 5. */
+  diffOptions?: object
+  _diffOptions?: object
+}
+
+export interface ModuleRunner {
+  import(id: string, ...rest: unknown[]): Promise<{ default?: unknown }>
+}
+
+export interface WorkerState {
+  config: Config
+  current?: Task | undefined
+  filepath?: string
+  /** A proxy, which sends a call of any name. */
+  rpc: { [REPLACE_FILE](path: string, text: string): Promise<void> }
+  evaluatedModules: {
+    idToModuleMap: Map<string, { meta?: { code?: string } }>
+    getModuleSourceMapById(id: string): { map: unknown } | null
+  }
+}
+
+export type TaskEvent = [id: string, event: string, data: unknown]
+
+export interface Runner {
+  config: Config
+  importFile(filepath: string, source: 'collect' | 'setup'): unknown
+  trace?(name: string, attributes: unknown, action?: () => unknown): unknown
+  cancel?(reason: string): void
+  extendTaskContext?(context: object): unknown
+  onBeforeCollect?(paths: string[]): unknown
+  onCollected?(files: File[]): unknown
+  onTaskUpdate?(packs: unknown[], events: TaskEvent[]): unknown
+  onBeforeTryTask?(test: Test, attempt: object): unknown
+  onAfterTryTask?(test: Test, attempt: object): unknown
+  onAfterRetryTask?(test: Test, attempt: object): unknown
+  onTaskFinished?(test: Test): unknown
+  onAfterRunSuite?(suite: Suite): unknown
+  /** Missing on a custom runner that does not extend `TestRunner`. */
+  snapshotClient?: unknown
+}
+
+export interface RunnerClass {
+  new (config: Config): Runner
+  getCurrentSuite(): { collect(file: File): Promise<unknown> }
+  getSuiteHooks(suite: Suite): Record<string, Callable[]> | undefined
+}
+
+export interface Chai {
+  Assertion: { prototype: Record<'assert' | 'toMatchObject', Callable> }
+  AssertionError: new () => Error
+  expect: {
+    (actual: unknown): { to: { deep: { equal(expected: unknown): void } } }
+    extend(expect: object, matchers: Record<string, Callable>): void
+  }
+  util: {
+    flag(assertion: unknown, name: string, ...value: unknown[]): unknown
+    inspect(value: unknown): string
+    addProperty(prototype: object, name: string, get: Callable): void
+  }
+}

@@ -1,0 +1,45 @@
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import type { Chai, RunnerClass, WorkerState } from './internals.ts'
+
+export interface Vitest {
+  /** Vitest 5 judges `test.fails` after each attempt, and Vitest 4 after the last. */
+  judgesEachAttempt: boolean
+  init(worker: object): void
+  runBaseTests(method: 'run' | 'collect', state: WorkerState, traces: unknown): Promise<void>
+  setupEnvironment(context: unknown): Promise<() => Promise<void>>
+  processError(error: unknown, diffOptions?: object): Record<string, unknown>
+  TestRunner: RunnerClass
+  /** Vitest 4 only. */
+  BenchmarkRunner?: RunnerClass
+  chai: Chai
+  expect: object
+  test: object
+}
+
+/** Imports by path, so that the process runs the copy of Vitest that the main process does, and optionally a package. */
+export async function importVitest(distPath: string, environmentPackage?: string): Promise<Vitest> {
+  const urlOf = (file: string): string => pathToFileURL(join(distPath, file)).href
+  const [worker, { TestRunner, BenchmarkRunner, chai, expect, test }, { processError }] = await Promise.all(
+    ['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))),
+  )
+  if (environmentPackage) await importBeside(environmentPackage, urlOf('worker.js'))
+  return {
+    ...worker,
+    TestRunner,
+    BenchmarkRunner,
+    chai,
+    expect,
+    test,
+    processError,
+    judgesEachAttempt: !BenchmarkRunner,
+  }
+}
+
+async function importBeside(name: string, parentUrl: string): Promise<void> {
+  try {
+    await import(import.meta.resolve(name, parentUrl))
+  } catch {
+    // Vitest explains a missing package when a file asks for it.
+  }
+}

@@ -1,0 +1,143 @@
+import type { ChildProcess } from 'node:child_process'
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import type { Readable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { Tinypool } from 'tinypool'
+import { type Boot, MARKER_VARIABLE } from '../../shared/wire/greeting.ts'
+import { platform } from '../platform/processes.ts'
+import type { Engine, Exit, ProcessHandle } from './process-handle.ts'
+import type { SocketServer } from './socket-server.ts'
+import { withinStartLimit } from './start-limit.ts'
+import { Tail } from './tail.ts'
+
+export interface Launch {
+  env: Record<string, string | undefined>
+  execArgv: string[]
+  boot: Pick<Boot, 'vitestPath' | 'forkAfter'>
+  /** Set where a new process may wait for a debugger, for as long as it takes. It gets the address. */
+  onWaiting?: ((stderr: Buffer) => void) | undefined
+}
+
+const ENTRY = new URL('../../child/entry.js', import.meta.url).href
+const LAST_WORDS_MS = 50
+
+/** Starts a new Node process each time. All that this package knows of Tinypool is in this file. */
+export class Spawner implements Engine {
+  readonly #sockets: SocketServer
+  readonly #launch: Launch
+  readonly #starting = new Set<ChildProcess>()
+
+  constructor(sockets: SocketServer, launch: Launch) {
+    this.#sockets = sockets
+    this.#launch = launch
+  }
+
+  async start(): Promise<ProcessHandle> {
+    await this.#sockets.ready
+    const [token, marker] = [this.#sockets.newToken(), this.#sockets.newMarker()]
+    const connected = this.#sockets.expect(token, 'channel')
+    const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#sockets.address, token })
+    this.#starting.add(child)
+    // While the stream is paused, this only gets what Node flushes once the process has exited.
+    const said = new Tail()
+    const { onWaiting } = this.#launch
+    const onSaid = onWaiting ?? ((chunk: Buffer): void => said.add(chunk))
+    child.stderr?.on('data', onSaid)
+    if (onWaiting) child.stderr?.resume()
+    try {
+      const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
+      const starting = Promise.race([connected, failed])
+      const channel = await (onWaiting ? starting : withinStartLimit(starting))
+      child.stderr?.pause().off('data', onSaid)
+      return {
+        pid: child.pid as number,
+        isFork: false,
+        marker,
+        channel,
+        stdout: child.stdout as Readable,
+        stderr: child.stderr as Readable,
+        exited,
+        hasExited: () => child.exitCode !== null || child.signalCode !== null,
+        kill: (signal) => void child.kill(signal),
+        askForStack: () => void child.kill('SIGINT'),
+        orphans: () => platform.marked((each) => each === marker).filter((pid) => pid !== child.pid),
+      }
+    } catch (error) {
+      if (child.pid !== undefined) child.kill('SIGKILL')
+      throw await explain(error as Error, child, said)
+    } finally {
+      this.#starting.delete(child)
+      this.#sockets.forget(token)
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const child of this.#starting) if (child.pid !== undefined) child.kill('SIGKILL')
+  }
+}
+
+/**
+ * One pool for each process: a pool has one `env` for all its workers, where each process needs its own marker, and
+ * it replaces a worker only after that has exited. The worker's exit empties the pool, which then holds nothing open.
+ */
+function launchThroughTinypool(
+  { env, execArgv, boot }: Launch,
+  marker: string,
+  contact: Pick<Boot, 'address' | 'token'>,
+): { child: ChildProcess; failed: Promise<never> } {
+  const pool = new Tinypool({
+    runtime: 'child_process',
+    filename: ENTRY,
+    isolateWorkers: true,
+    minThreads: 0,
+    maxThreads: 1,
+    execArgv,
+    env: { ...env, [MARKER_VARIABLE]: marker } as Record<string, string>,
+  })
+  pool.on('error', () => {})
+  const limits = [process.stdout, process.stderr].map((stream) => [stream, stream.getMaxListeners()] as const)
+  let task: Promise<unknown> | undefined
+  let refusal: unknown
+  // Where the system refuses a process, Tinypool throws before it lists the child, or listens for its error.
+  const child = captureChild(() => {
+    try {
+      task = pool.run({ ...boot, ...contact } satisfies Boot)
+    } catch (error) {
+      refusal = error
+    }
+  })
+  for (const [stream, limit] of limits) stream.setMaxListeners(limit)
+  if (!child) throw refusal
+  child.stdout?.unpipe(process.stdout)
+  child.stderr?.unpipe(process.stderr)
+  const failed = new Promise<never>((_, reject) => {
+    child.on('error', reject)
+    task?.catch(reject)
+    if (refusal) setImmediate(reject, refusal)
+  })
+  failed.catch(() => {})
+  return { child, failed }
+}
+
+function captureChild(action: () => void): ChildProcess | undefined {
+  let child: ChildProcess | undefined
+  const onCreated = (message: unknown): void => {
+    child = (message as { process: ChildProcess }).process
+  }
+  subscribe('child_process', onCreated)
+  try {
+    action()
+  } finally {
+    unsubscribe('child_process', onCreated)
+  }
+  return child
+}
+
+/** Node says what is wrong with a flag on stderr, and exits. */
+async function explain(error: Error, child: ChildProcess, said: Tail): Promise<Error> {
+  child.stderr?.resume()
+  await sleep(LAST_WORDS_MS)
+  for (const stream of child.stdio ?? []) stream?.destroy()
+  const what = child.exitCode !== null && child.exitCode >= 0 ? `it exited with code ${child.exitCode}` : error.message
+  return new Error(`${what}\n${said}`.trim())
+}

@@ -1,0 +1,218 @@
+import type { Readable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { MemoryLimit } from '../../options/options.ts'
+import { encodeFrame, FrameReader } from '../../shared/wire/frames.ts'
+import type { FromChild, ToChild } from '../../shared/wire/messages.ts'
+import type { ProcessInfo } from '../platform/platform.ts'
+import { platform } from '../platform/processes.ts'
+import type { Output, ProcessHandle } from '../process/process-handle.ts'
+import { Tail } from '../process/tail.ts'
+import type { Death } from './endings.ts'
+import { afterMark, OutputGate } from './output.ts'
+import { Strays } from './strays.ts'
+import { type Limits, TICK_MS, Watchdog } from './watchdog.ts'
+
+export interface Rules extends Limits, Output {
+  memoryLimit: MemoryLimit | undefined
+  mapStack(frames: string): string
+  onDescendant(descendant: ProcessInfo): void
+}
+
+export interface Ending {
+  /** Absent where the process finished. */
+  death: Death | undefined
+  leaks: ProcessInfo[]
+}
+
+const TICKS_PER_SECOND = 1000 / TICK_MS
+const TICKS_BETWEEN_LOOKS = 5
+const STACK_WAIT_MS = 1000
+const TERM_WAIT_MS = 500
+/** A stray that could not be ended may hold a stream open. */
+const DRAIN_WAIT_MS = 1000
+const TRACE_MARK = 'KEYBOARD_INTERRUPT'
+
+/** Watches one process from outside: its deadline, memory and output, how it ends, and what it leaves behind. */
+export class Supervisor {
+  readonly child: ProcessHandle
+  readonly output = new OutputGate()
+  /** Settles when the process and all that it started are gone. Never, after `release`. */
+  readonly ended: Promise<Ending>
+  readonly #rules: Rules
+  readonly #onMessage: (message: FromChild) => void
+  readonly #watchdog: Watchdog
+  readonly #strays: Strays
+  readonly #stderr = new Tail()
+  readonly #ticker: NodeJS.Timeout
+  #ticks = 0
+  #isDone = false
+  #isReleased = false
+  #isHeard = true
+  #verdict: Death | undefined
+  #onStack: ((stack: string) => void) | undefined
+
+  /** With `hidesLoad`, output counts from the mark that the process writes once it has loaded the file. */
+  constructor(child: ProcessHandle, rules: Rules, hidesLoad: boolean, onMessage: (message: FromChild) => void) {
+    this.child = child
+    this.#rules = rules
+    this.#onMessage = onMessage
+    this.#watchdog = new Watchdog(rules)
+    this.#strays = new Strays(child, rules.onDescendant)
+    const reader = new FrameReader((message) => this.#hear(message as FromChild))
+    read(child.channel, (chunk) => {
+      try {
+        if (this.#verdict?.kind !== 'garbled') reader.push(chunk)
+      } catch (error) {
+        this.end({ kind: 'garbled', reason: (error as Error).message })
+      }
+    })
+    for (const name of ['stdout', 'stderr'] as const)
+      this.#forward(name, hidesLoad ? afterMark(child.marker) : undefined)
+    this.#ticker = setInterval(() => this.#tick(), TICK_MS)
+    this.ended = new Promise((resolve) => void child.exited.then(() => this.#isReleased || resolve(this.#windUp())))
+  }
+
+  send(message: ToChild): void {
+    if (this.child.channel.writable) this.child.channel.write(encodeFrame(message))
+  }
+
+  /** Shows something that the process logged, in step with its raw output. */
+  show(bytes: number, action: () => void): void {
+    this.output.write(bytes, action)
+    if (this.output.isFlooded) this.end({ kind: 'flooded' })
+  }
+
+  cancel(): void {
+    this.#watchdog.cancel()
+  }
+
+  end(verdict: Death): void {
+    this.#verdict ??= verdict
+    this.#isHeard = false
+    if (verdict.kind === 'flooded') this.output.shut()
+    this.#strays.look()
+    this.child.kill('SIGKILL')
+  }
+
+  /** Stops watching a process that has become a fork server. */
+  release(): void {
+    this.#isReleased = true
+    clearInterval(this.#ticker)
+    this.output.flush()
+  }
+
+  #forward(name: 'stdout' | 'stderr', filter: ((chunk: Buffer) => Buffer) | undefined): void {
+    read(this.child[name], (chunk) => {
+      const shown = filter ? filter(chunk) : chunk
+      if (name === 'stderr') this.#stderr.add(chunk)
+      if (shown.length > 0) this.show(shown.length, () => this.#rules[name].write(shown))
+    })
+  }
+
+  #hear(message: FromChild): void {
+    if (message.type === 'stuck') this.#onStack?.(String(message.stack))
+    if (!this.#isHeard) return
+    if (message.type === 'call') this.#watchdog.noteProgress()
+    if (message.type === 'phase') this.#watchdog.enter({ ...message.phase })
+    else if (message.type === 'memory') this.#checkMemory(message.bytes)
+    else this.#onMessage(message)
+    if (message.type !== 'done' || this.#verdict) return
+    this.#isHeard = false
+    this.#isDone = true
+    this.#watchdog.enter({ kind: 'between' })
+    this.#strays.look()
+    this.send({ type: 'exit' })
+  }
+
+  /** Returns whether the process was over its limit, and has been ended. */
+  #checkMemory(reached: number | undefined): boolean {
+    const limit = this.#rules.memoryLimit
+    if (!limit || reached === undefined || !(reached > limit.bytes)) return false
+    this.end({ kind: 'over-memory', limit, reached })
+    return true
+  }
+
+  #tick(): void {
+    if (this.#verdict || this.child.hasExited()) return
+    if (this.#rules.memoryLimit && this.#checkMemory(platform.residentBytes(this.child.pid))) {
+      // Results that it wrote while it was within the limit may be waiting to be read.
+      this.#isHeard = !this.#isDone
+      return
+    }
+    this.#ticks++
+    if (this.#ticks % TICKS_PER_SECOND === 0) this.output.nextSecond()
+    if (this.#ticks % TICKS_BETWEEN_LOOKS === 0) this.#strays.look()
+    if (this.#watchdog.tick()) void this.#endStuck()
+  }
+
+  async #endStuck(): Promise<void> {
+    const { phase, timeout } = this.#watchdog
+    const verdict: Death = {
+      kind: 'timed-out',
+      phase: phase.kind,
+      timeout,
+      frames: '',
+      droppedBytes: this.output.shut(),
+    }
+    this.#isHeard = false
+    this.#verdict = this.#watchdog.isCancelled ? { kind: 'cancelled' } : verdict
+    this.#strays.look()
+    const stackSent = new Promise<void>((resolve) => {
+      this.#onStack = (stack) => {
+        verdict.frames = framesOf(stack, 1)
+        resolve()
+      }
+    })
+    this.child.askForStack()
+    await Promise.race([stackSent, this.child.exited, sleep(STACK_WAIT_MS, undefined, { ref: false })])
+    this.child.kill('SIGTERM')
+    await Promise.race([this.child.exited, sleep(TERM_WAIT_MS, undefined, { ref: false })])
+    this.child.kill('SIGKILL')
+  }
+
+  async #windUp(): Promise<Ending> {
+    const exit = await this.child.exited
+    const leaks = await this.#strays.end()
+    await this.#drain()
+    clearInterval(this.#ticker)
+    this.output.flush()
+    const stderr = this.#stderr.toString().replace(this.child.marker, '')
+    if (this.#verdict?.kind === 'timed-out' && stderr.includes(TRACE_MARK)) {
+      this.#verdict.frames ||= this.#rules.mapStack(framesOf(stderr.slice(stderr.lastIndexOf(TRACE_MARK)), 0))
+    }
+    // After `done` only the project's own exit listeners run, and stock Vitest does not judge those either.
+    return { death: this.#isDone ? undefined : (this.#verdict ?? { kind: 'crashed', exit, stderr }), leaks }
+  }
+
+  async #drain(): Promise<void> {
+    const open = [this.child.channel, this.child.stdout, this.child.stderr].filter(
+      (stream) => !stream.readableEnded && !stream.destroyed,
+    )
+    if (open.length > 0) {
+      await new Promise<void>((resolve) => {
+        let left = open.length
+        // The turn after the timer lets a main process that was busy read what is waiting.
+        const timer = setTimeout(() => setImmediate(resolve), DRAIN_WAIT_MS)
+        const onClose = (): void => {
+          if (--left > 0) return
+          clearTimeout(timer)
+          resolve()
+        }
+        for (const stream of open) stream.once('close', onClose)
+      })
+    }
+    for (const stream of [this.child.channel, this.child.stdout, this.child.stderr]) stream.destroy()
+  }
+}
+
+function read(stream: Readable, onData: (chunk: Buffer) => void): void {
+  stream.on('data', onData).resume()
+}
+
+function framesOf(stack: string, skipped: number): string {
+  return stack
+    .split('\n')
+    .filter((line) => /^\s+at /.test(line))
+    .slice(skipped)
+    .join('\n')
+}

@@ -1,0 +1,21 @@
+// How a test's process is started. The main process adds the flags, and the process hides them from tests.
+import { fileURLToPath } from 'node:url'
+
+/** On SIGINT, Node prints where JavaScript is running: the stack of a stuck test, with no debugger port. */
+export const SPAWN_FLAGS: string[] = ['--trace-sigint']
+
+export const FORK_FLAGS: string[] = [
+  // V8's helper threads do not survive a fork, so a process that will be forked must not rely on any.
+  '--single-threaded',
+  '--v8-pool-size=1',
+  // To V8 a fork server looks idle, so each of its forks would start by collecting garbage and dropping compiled code.
+  '--no-memory-reducer',
+  '--no-flush-bytecode',
+  // Until Vitest has loaded. Each fork would otherwise compile the same functions again.
+  '--no-lazy',
+]
+
+/** The exit code of a process that will not serve forks because of the project, and not the installation. */
+export const PRELOAD_REFUSAL_CODE = 78
+
+export const ADDON_PATH: string = fileURLToPath(new URL(`../../native/linux-${process.arch}.node`, import.meta.url))

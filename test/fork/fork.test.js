@@ -1,0 +1,191 @@
+import { cpSync, readdirSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { describe, expect, test } from 'vitest'
+import { createProject, PACKAGE, testFile } from '../support/project.js'
+
+const FORK = { env: { VITEST_ISOLATE_ENGINE: 'fork' } }
+const TWO_TESTS = `test.each([1, 2])('%i', () => {})`
+const IMPORTS = `import fs from 'node:fs'; import net from 'node:net'; import processes from 'node:child_process';`
+const LIBRARY = {
+  'node_modules/threaded/package.json': '{ "name": "threaded", "main": "index.js" }',
+  'node_modules/threaded/index.js': `
+    const { Worker } = require('node:worker_threads')
+    exports.work = () => new Promise((resolve) => new Worker('', { eval: true }).on('exit', resolve))`,
+}
+
+describe.runIf(process.platform === 'linux')('the fork engine', () => {
+  test('gives each fork its own identity and random values, and a working Node', async () => {
+    const project = createProject({ fixture: 'forking' })
+    const result = await project.run([], FORK)
+    result.expectAllPassed(4)
+    expect(result.output).not.toContain('[vitest-isolate]')
+    expect(new Set(project.lines('drawn')).size).toBe(8)
+  })
+
+  test('loads a file once, and keeps its timers still in a spare', async () => {
+    const source = testFile(`${IMPORTS}
+      const loadedAs = fs.readlinkSync('/proc/self')
+      Object.defineProperty(process, 'pid', { value: 2 ** 30 })
+      const tickedIn = []
+      setInterval(() => tickedIn.push(fs.readlinkSync('/proc/self')), 1).unref()
+      test.for([1, 2])('%i', async (_, { task }) => {
+        const ticks = tickedIn.filter((pid) => pid !== loadedAs).length
+        Object.assign(task.meta, { loadedAs, pid: process.pid, ticks })
+        await new Promise((resolve) => setTimeout(resolve, 500))
+      })`)
+    const result = await createProject({ files: { 'a.test.ts': source } }).run([], FORK)
+    const [first, second] = result.tests.map(({ meta }) => meta)
+    expect(second).toMatchObject({ loadedAs: first.loadedAs, pid: 2 ** 30 })
+    expect(second.ticks).toBeLessThan(10)
+  })
+
+  test("decodes the source map for inline snapshots before it forks, unseen by the file's own formatter", async () => {
+    const source = testFile(`
+      const { prepareStackTrace } = Error
+      let formatted = 0
+      Error.prepareStackTrace = (...args) => (formatted++, prepareStackTrace(...args))
+      const decodedLines = () =>
+        __vitest_worker__.evaluatedModules.getModuleSourceMapById(__filename)._decoded?.length ?? 0
+      const atLoad = decodedLines()
+      test.each([1, 2])('%i', () => {
+        expect([atLoad, formatted]).toEqual([0, 0])
+        expect(decodedLines()).toBeGreaterThan(10)
+        expect(1).toMatchInlineSnapshot(\`1\`)
+      })`)
+    const result = await createProject({ files: { 'a.test.ts': source } }).run([], FORK)
+    result.expectAllPassed(2)
+  })
+
+  test('gives each of many forks the heap that the file loaded, though it is packed and touched ahead', async () => {
+    const source = testFile(`
+      const rows = Array.from({ length: 100_000 }, (_, id) => ({ id, text: String(id) }))
+      const bytes = Buffer.alloc(300_000, 1)
+      test.each(Array.from({ length: 60 }, (_, index) => index))('%i', () => {
+        expect(rows.every(({ id, text }, index) => id === index && text === String(id))).toBe(true)
+        expect(bytes.every((byte) => byte === 1)).toBe(true)
+        for (const row of rows) row.id = -1
+        bytes.fill(0)
+      })`)
+    ;(await createProject({ files: { 'a.test.ts': source } }).run([], FORK)).expectAllPassed(60)
+  })
+
+  test('runs finalizers in the forks of a packed heap', async () => {
+    const source = testFile(`
+      const finalized = []
+      const registry = new FinalizationRegistry((name) => finalized.push(name))
+      const drop = (name) => registry.register({}, name)
+      drop('at load')
+      test.each(Array(50).fill(0))('%#', () => {})
+      test('finalizes', { timeout: 0 }, async () => {
+        drop('own')
+        await vi.waitUntil(() => gc() || finalized.includes('own'), { timeout: 20_000 })
+      })`)
+    const project = createProject({ files: { 'a.test.ts': source }, test: { execArgv: ['--expose-gc'] } })
+    ;(await project.run([], FORK)).expectAllPassed(51)
+  })
+
+  test('steps down for each file that is unsafe to fork, and says why', async () => {
+    const cases = [
+      ['socket', `net.createServer().listen('\\0' + process.cwd())`, 'opens a socket as it loads'],
+      [
+        'client',
+        `await new Promise((done) => net.connect('nowhere').on('error', () => {}).on('close', done))`,
+        'opens a socket',
+      ],
+      ['file', `fs.openSync('package.json')`, 'opens a file as it loads'],
+      ['watcher', `fs.watch('.')`, 'opens a file watcher as it loads'],
+      ['process', `processes.execSync('true')`, 'starts a process as it loads'],
+      ['folder', `fs.mkdirSync('made'); afterAll(() => fs.rmdirSync('made'))`, 'writes to the disk as it loads'],
+      ['touch', `fs.closeSync(fs.openSync('lock', 'w')); afterAll(() => fs.rmSync('lock'))`, 'writes to the disk'],
+      ['timer', 'setTimeout(() => {}, 60_000)', 'leaves a timer running as it loads'],
+      ['worker', `import { Worker } from 'node:worker_threads'; const start = () => new Worker('')`, 'uses worker'],
+    ]
+    const files = Object.fromEntries(
+      cases.map(([name, code]) => [`${name}.test.ts`, testFile(`${IMPORTS}${code};${TWO_TESTS}`)]),
+    )
+    const result = await createProject({ files }).run([], FORK)
+    result.expectAllPassed(cases.length * 2)
+    for (const [name, , why] of cases) expect(result.count(`[vitest-isolate] ${name}.test.ts ${why}`), name).toBe(1)
+  })
+
+  test("spawns a unit in which a library starts a Worker, and writes the unit's snapshots once", async () => {
+    const source = testFile(`
+      import { work } from 'threaded'
+      describe('steps', { meta: { isolate: 'suite' } }, () => {
+        test('one', () => { expect({ a: 1 }).toMatchInlineSnapshot() })
+        test('two', async () => { expect(await work()).toMatchInlineSnapshot() })
+      })`)
+    const [stock, pool] = [0, 1].map(() => createProject({ files: { ...LIBRARY, 'a.test.ts': source } }))
+    await stock.runStock()
+    const result = await pool.run([], FORK)
+    result.expectAllPassed(2)
+    expect(result.output).toContain('a.test.ts starts a Worker, so its tests get new Node processes')
+    expect([result.snapshots.added, pool.read('a.test.ts')]).toEqual([2, stock.read('a.test.ts')])
+  })
+
+  test.each(['test', 'suite'])(
+    'shows once what a %s logged and noted before a Worker sent it to a new process',
+    async (isolate) => {
+      const source = testFile(`
+      import { work } from 'threaded'
+      describe('steps', { meta: { isolate: '${isolate}' } }, () => {
+        test.for(['idle', 'works'])('%s', async (name, { annotate }) => {
+          console.log('before')
+          await annotate('before')
+          if (name === 'works') await work()
+          console.log('after')
+          await annotate('after')
+        })
+      })`)
+      const result = await createProject({ files: { ...LIBRARY, 'a.test.ts': source } }).run([], FORK)
+      result.expectAllPassed(2)
+      const once = ['before', 'after', 'before', 'after']
+      expect(result.logs.map(({ content }) => content.trim())).toEqual(once)
+      expect(result.tests.flatMap(({ annotations }) => annotations.map(({ message }) => message))).toEqual(once)
+    },
+  )
+
+  test('hides neither a failure from before a Worker, nor a crash as the unit runs again', async () => {
+    const head = `${IMPORTS} import { work } from 'threaded'
+      const isFirst = (name) => !fs.existsSync(name) && !fs.writeFileSync(name, '');`
+    const files = {
+      ...LIBRARY,
+      ...Object.fromEntries(
+        ['afterEach', 'afterAll'].map((hook) => [
+          `${hook}.test.ts`,
+          testFile(`${head} ${hook}(() => work()); test('${hook}', () => expect(isFirst('${hook}')).toBe(false))`),
+        ]),
+      ),
+      'crash.test.ts': testFile(`${head}
+        describe('steps', { meta: { isolate: 'suite' } }, () => {
+          test('one', () => isFirst('crash') || process.kill(process.pid, 'SIGSEGV'))
+          test('two', () => work())
+        })`),
+    }
+    const result = await createProject({ files }).run([], FORK)
+    for (const hook of ['afterEach', 'afterAll'])
+      expect(result.error(hook).message).toContain('expected true to be false')
+    expect(result.suite('steps').errors).toMatchObject([{ name: 'ProcessCrashError' }])
+    expect(result.states.two).toBe('failed')
+  })
+
+  test('spawns under a profiling flag', async () => {
+    const project = createProject({ files: { 'a.test.ts': testFile(TWO_TESTS) }, test: { execArgv: ['--cpu-prof'] } })
+    const result = await project.run([], FORK)
+    result.expectAllPassed(2)
+    expect(result.output).toContain('because of --cpu-prof')
+    expect(readdirSync(project.root).filter((name) => name.endsWith('.cpuprofile'))).toHaveLength(2)
+  })
+
+  test("with an addon that does not load, 'auto' spawns and 'fork' is an error", async () => {
+    const project = createProject({ files: { 'a.test.ts': testFile(TWO_TESTS) } })
+    project.unlinkPackage()
+    const copy = project.path('node_modules/vitest-isolate')
+    for (const part of ['dist', 'package.json']) cpSync(join(PACKAGE, part), join(copy, part), { recursive: true })
+    writeFileSync(join(copy, `dist/native/linux-${process.arch}.node`), 'not a library')
+    ;(await project.run()).expectAllPassed(2)
+    const { output, exitCode } = await project.run([], FORK)
+    expect(output).toMatch(/the engine is 'fork', which is not available: .*\.node/)
+    expect(exitCode).toBe(1)
+  })
+})
