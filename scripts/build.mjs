@@ -1,7 +1,8 @@
 // Builds dist/, in a fresh clone too. Writes to stderr only: `npm pack --json` owns stdout.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
+import { chmodSync, existsSync, rmSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
+import { buildAddon } from './build-addon.mjs'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 
@@ -12,18 +13,7 @@ if (!existsSync('node_modules/typescript')) {
 rmSync('dist', { recursive: true, force: true })
 mustRun(process.execPath, ['node_modules/typescript/bin/tsc'])
 chmodSync('dist/cli.js', 0o755)
-if (process.platform === 'linux') compileAddon()
-
-function compileAddon() {
-  const compiler = process.env.CC || 'cc'
-  const flags = ['-O2', '-Wall', '-Wextra', '-shared', '-fPIC', '-s', '-Inode_modules/node-api-headers/include']
-  const output = `dist/native/linux-${process.arch}.node`
-  const sources = readdirSync('native').flatMap((name) => (name.endsWith('.c') ? [`native/${name}`] : []))
-  mkdirSync('dist/native')
-  if (!succeeds(compiler, [...flags, ...sources, '-o', output, '-pthread', '-ldl'])) {
-    console.error(`vitest-isolate: "${compiler}" did not build the fork addon, so this build spawns every process.`)
-  }
-}
+await buildAddon()
 
 function succeeds(command, args) {
   const shell = process.platform === 'win32' && command === 'npm'
