@@ -6,12 +6,14 @@ import { buildAddon } from './build-addon.mjs'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 
-if (!existsSync('node_modules/typescript')) {
+if (!existsSync('node_modules/rolldown') || !existsSync('node_modules/typescript')) {
   // npm hands its own flags to scripts; a dry run of `npm pack` must still install.
   mustRun('npm', ['ci', '--ignore-scripts', '--include=dev', '--dry-run=false', '--no-audit', '--no-fund'])
 }
 rmSync('dist', { recursive: true, force: true })
 mustRun(process.execPath, ['node_modules/typescript/bin/tsc'])
+// Imported only now, as a fresh clone has just installed the bundler.
+await (await import('./bundle-child.mjs')).bundleChild()
 chmodSync('dist/cli.js', 0o755)
 await buildAddon()
 
