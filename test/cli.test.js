@@ -12,6 +12,16 @@ test('runs a project that has no config, with the options that flags give', asyn
   expect((await project.run(['--isolate-per=file'], { command })).exitCode).toBe(1)
 })
 
+test("leaves the environment as Vitest's own command does", async () => {
+  const project = projectWith({
+    'vitest.config.ts': `console.log('config sees', Object.keys(process.env).sort().join(), process.env.NODE_ENV); export default {}`,
+  })
+  const seenBy = async (options) => (await project.start(['list', '--filesOnly'], options).ended).output
+  const seen = await seenBy({ command })
+  expect(seen).toBe(await seenBy({}))
+  expect(seen).toMatch(/config sees .*VITEST.* test\n/)
+})
+
 test('puts the pool in every project of a workspace', async () => {
   const project = projectWith({
     'vitest.config.ts': `export default { test: { projects: ['own', { test: { name: 'inline', pool: 'threads', include: ['a.test.ts'] } }] } }`,
