@@ -1,5 +1,14 @@
-// The pool's options as flags of the wrapper command.
+// The flags of the wrapper command: the pool's options, and what the command does instead of a plain run.
 import type { IsolateOptions } from './options.ts'
+
+/** What only the command can ask for. */
+export interface Mode {
+  explain?: boolean
+  /** Where the findings are written as JSON. */
+  report?: string
+  fix?: boolean
+  timings?: boolean
+}
 
 interface Flag {
   path: [option: string, field?: string]
@@ -20,12 +29,16 @@ const FLAGS: Record<string, Flag> = {
   'sanitize.max-nodes': { path: ['sanitize', 'maxNodes'], value: 'n', help: 'Values in one failure' },
   'sanitize.max-length': { path: ['sanitize', 'maxLength'], value: 'n', help: 'Characters in one string of a failure' },
   superjson: { path: ['superjson'], value: 'path', help: 'A module whose default export is a SuperJSON instance' },
+  explain: { path: ['mode', 'explain'], help: 'Find the tests whose result depends on other tests, and say why' },
+  report: { path: ['mode', 'report'], value: 'file', help: 'Write those findings as JSON too' },
+  fix: { path: ['mode', 'fix'], help: 'Write the narrowest annotations under which those tests pass' },
+  timings: { path: ['mode', 'timings'], help: 'Show where the time went, and what would save the most' },
 }
 
 const OWN_FLAG = /^--(no-)?isolate-([^=]*)(?:=(.*))?$/s
 
 /** Takes the pool's flags out of a command line. Their values are checked with all other options. */
-export function splitFlags(args: readonly string[]): { options: IsolateOptions; rest: string[] } {
+export function splitFlags(args: readonly string[]): { options: IsolateOptions; mode: Mode; rest: string[] } {
   const options: Record<string, unknown> = {}
   const rest: string[] = []
   const queue = [...args]
@@ -45,9 +58,13 @@ export function splitFlags(args: readonly string[]): { options: IsolateOptions; 
     if (flag.value && !text) throw new TypeError(`vitest-isolate: --isolate-${name} needs a value: ${flag.value}.`)
     const [option, field] = flag.path
     const value = typedValue(flag, text ?? String(!negation))
+    if (option === 'mode' && !flag.value && typeof value !== 'boolean') {
+      throw new TypeError(`vitest-isolate: --isolate-${name} takes no value, but it was given ${JSON.stringify(text)}.`)
+    }
     options[option] = field ? { ...(options[option] as object), [field]: value } : value
   }
-  return { options, rest }
+  const { mode = {}, ...poolOptions } = options
+  return { options: poolOptions, mode: mode as Mode, rest }
 }
 
 export function describeFlags(): string {

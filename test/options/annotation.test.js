@@ -22,7 +22,10 @@ test.each([
   ['const a = "// @vitest-isolate file"', undefined],
   ['const a = `\n// @vitest-isolate file\n`', undefined],
   ['const a = /\\/* @vitest-isolate file */', undefined],
-  ['// @vitest-isolated file', undefined],
+  ['// runs on @vitest-isolate/process', undefined],
+  ['// needs vitest-isolate file mode', undefined],
+  ['const a = "// @vitest-isolate-file"', undefined],
+  ['// @vitest-environment jsdom', undefined],
   ['// see `@vitest-isolate` in the docs', undefined],
   ['', undefined],
 ])('%j means %s', (source, per) => {
@@ -39,6 +42,36 @@ test('an unknown value, or two that disagree, is an error', () => {
     '@vitest-isolate takes "test" or "file", but this file says "suite".',
   )
   expect(read('// @vitest-isolate\n// @vitest-isolate file').error).toContain('says both')
+})
+
+test.each([
+  ['@vitest-isolate-file', '"// @vitest-isolate file"'],
+  ['@vitest-isolate-test', '"// @vitest-isolate test"'],
+  ['@vitest-isolate-suite', "{ meta: { isolate: 'suite' } } on the suite"],
+  ...['@vitest-isolated file', '@vitest_isolate file', '@vitest isolate file', '@vitest-isolation: file']
+    .concat([
+      '@vitest-isloate file',
+      '@vitest-isolate.file',
+      '@vite-isolate file',
+      'vitest-isolate file',
+      '@isolate file',
+    ])
+    .map((text) => [text, '"// @vitest-isolate file"']),
+])('%s is a near miss', (text, fix) => {
+  const warning = `says "${text}", which is no annotation and does nothing. Write ${fix}.`
+  expect(read(`// ${text}\r\nlet a`)).toEqual({ per: undefined, warning })
+})
+
+test.each([
+  ['a string', `'${'x\\n'.repeat(3e6)}// @vitest-isolate test'`],
+  ['a template', `\`\${1}${'x\\`'.repeat(3e6)}\${2}// @vitest-isolate test\``],
+  ['a comment', `1 /*${'* '.repeat(4.5e6)}*/`],
+])('%s of 9 MB hides no annotation', (_, literal) => {
+  expect(read(`const a = ${literal} // @vitest-isolate file`)).toEqual({ per: 'file' })
+})
+
+test('a regular expression of 9 MB is an error of its file', () => {
+  expect(read(`const a = /${'x\\n'.repeat(3e6)}/ // @vitest-isolate file`).error).toContain('regular expression')
 })
 
 const pieces = ['//', '/*', '*/', '`', '"', "'", '\\', '\n', '\r', '{', '}', '$', '/', '<a>', '</', ' ', 'file', 'test']
