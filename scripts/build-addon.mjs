@@ -1,38 +1,64 @@
-// Compiles native/ into dist/native/. With `zig` on PATH it builds for every Linux that the package supports, as a
-// release must. Otherwise, or where CC is set, the C compiler builds for this machine alone.
+// Compiles native/ into dist/native/. With `zig` on PATH it builds for every system that has an addon, as a release
+// must. Otherwise, or where CC is set, the C compiler builds for this machine alone, if that runs Linux.
 import { spawn, spawnSync } from 'node:child_process'
-import { mkdirSync, readdirSync } from 'node:fs'
+import { mkdirSync, readdirSync, rmSync } from 'node:fs'
 
-const FLAGS = ['-O2', '-Wall', '-Wextra', '-shared', '-fPIC', '-s', '-Inode_modules/node-api-headers/include']
-/** The names are those that `ADDON_PATH` looks for. Node 20 itself needs glibc 2.28. */
-const ZIG_TARGETS = {
+const FLAGS = ['-O2', '-Wall', '-Wextra', '-shared', '-s', '-Inode_modules/node-api-headers/include']
+
+/** By the name of the addon's file. Node 20 itself needs glibc 2.28. */
+export const ZIG_TARGETS = {
   'linux-x64': 'x86_64-linux-gnu.2.28',
   'linux-arm64': 'aarch64-linux-gnu.2.28',
   'linux-x64-musl': 'x86_64-linux-musl',
   'linux-arm64-musl': 'aarch64-linux-musl',
+  'win32-x64': 'x86_64-windows-gnu',
+  'win32-arm64': 'aarch64-windows-gnu',
 }
 
-/** Call it in the package's folder. A missing addon only costs speed, so a failure does not stop the build. */
+/** Call it in the package's folder. The pool runs without an addon, and says so, so a failure stops nothing. */
 export async function buildAddon() {
-  const builds = chooseBuilds()
-  if (builds.length > 0) mkdirSync('dist/native', { recursive: true })
-  await Promise.all(builds.map(compile))
+  mkdirSync('dist/native', { recursive: true })
+  await Promise.all(chooseBuilds().map(compile))
+  // The linker for Windows leaves an import library.
+  rmSync('dist/native/addon.lib', { force: true })
 }
 
 function chooseBuilds() {
-  if (!process.env.CC && spawnSync('zig', ['version']).status === 0) {
-    return Object.entries(ZIG_TARGETS).map(([name, target]) => ({ name, compiler: ['zig', 'cc', '-target', target] }))
+  const zigLibrary = process.env.CC ? undefined : findZigLibrary()
+  if (zigLibrary) {
+    return Object.entries(ZIG_TARGETS).map(([name, target]) => ({
+      name,
+      command: ['zig', 'cc', '-target', target, ...(name.startsWith('linux') ? forLinux() : forWindows(zigLibrary))],
+    }))
   }
   if (process.platform !== 'linux') return []
   const suffix = process.report.getReport().header.glibcVersionRuntime ? '' : '-musl'
-  return [{ name: `linux-${process.arch}${suffix}`, compiler: [process.env.CC || 'cc'] }]
+  return [{ name: `linux-${process.arch}${suffix}`, command: [process.env.CC || 'cc', ...forLinux()] }]
 }
 
-async function compile({ name, compiler: [command, ...args] }) {
-  const sources = readdirSync('native').flatMap((file) => (file.endsWith('.c') ? [`native/${file}`] : []))
-  const output = ['-o', `dist/native/${name}.node`, '-pthread', '-ldl']
-  const child = spawn(command, [...args, ...FLAGS, ...sources, ...output], { stdio: ['ignore', 2, 2] })
+/** `zig env` prints JSON up to version 0.14, and Zig's own notation since. */
+function findZigLibrary() {
+  const { stdout } = spawnSync('zig', ['env'], { encoding: 'utf8' })
+  const quoted = /lib_dir"?\s*[:=]\s*(".*")/.exec(stdout ?? '')?.[1]
+  return quoted && JSON.parse(quoted)
+}
+
+function forLinux() {
+  return ['-fPIC', ...sourcesIn('native'), '-pthread', '-ldl']
+}
+
+/** With a C library, zig would first compile that, for over a minute. */
+function forWindows(zigLibrary) {
+  const headers = `${zigLibrary}/libc/include/any-windows-any`
+  return ['-nostdlib', '-isystem', headers, ...sourcesIn('native/windows'), '-lkernel32', '-lntdll']
+}
+
+function sourcesIn(folder) {
+  return readdirSync(folder).flatMap((file) => (file.endsWith('.c') ? [`${folder}/${file}`] : []))
+}
+
+async function compile({ name, command: [compiler, ...args] }) {
+  const child = spawn(compiler, [...args, ...FLAGS, '-o', `dist/native/${name}.node`], { stdio: ['ignore', 2, 2] })
   const code = await new Promise((resolve) => child.on('error', resolve).on('exit', resolve))
-  if (code === 0) return
-  console.error(`vitest-isolate: "${command}" did not build the fork addon, so on ${name} every process is spawned.`)
+  if (code !== 0) console.error(`vitest-isolate: "${compiler}" did not build the addon for ${name}.`)
 }

@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url'
 import { deserialize } from 'node:v8'
 import { afterAll, expect, inject, vi } from 'vitest'
 import { version } from 'vitest/node'
-import { processesWith } from './processes.js'
+import { IS_WINDOWS, processesWith, trackProcess } from './processes.js'
 
 export const PACKAGE = fileURLToPath(new URL('../..', import.meta.url))
 export const ENGINE = inject('engine')
@@ -20,6 +20,11 @@ export const RECORDER = fileURLToPath(new URL('recorder.js', import.meta.url))
 export const PATIENTLY = { timeout: 60_000, interval: 50 }
 
 const IMPORTS = `import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';`
+/** Wine has no links, so on Windows a project lies below this package's node_modules and gets a copy of the package. */
+const PROJECTS = IS_WINDOWS ? join(PACKAGE, '.scratch') : tmpdir()
+/** scripts/qemu.mjs names another Node for the processes that the pool starts. */
+const { POOL_NODE } = process.env
+const NODE_FLAGS = POOL_NODE ? [`--import=data:text/javascript,process.execPath=${JSON.stringify(POOL_NODE)}`] : []
 const folders = []
 const variables = []
 
@@ -38,7 +43,8 @@ export function testFile(body) {
  * A config is written unless one is given, or `pool` is `null`.
  */
 export function createProject({ fixture, files = {}, pool = {}, test = {}, name = 'project' }) {
-  const parent = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'vitest-isolate-test-')))
+  fs.mkdirSync(PROJECTS, { recursive: true })
+  const parent = fs.realpathSync(fs.mkdtempSync(join(PROJECTS, 'vitest-isolate-test-')))
   folders.push(parent)
   const project = new Project(parent, name)
   if (fixture) fs.cpSync(join(PACKAGE, 'fixtures', fixture), project.root, { recursive: true })
@@ -67,8 +73,14 @@ class Project {
     this.temporary = join(parent, 'tmp')
     fs.mkdirSync(this.temporary)
     fs.mkdirSync(this.path('node_modules'), { recursive: true })
-    fs.symlinkSync(join(PACKAGE, 'node_modules'), join(parent, 'node_modules'), 'junction')
-    fs.symlinkSync(PACKAGE, this.path('node_modules/vitest-isolate'), 'junction')
+    const installed = this.path('node_modules/vitest-isolate')
+    if (IS_WINDOWS) {
+      for (const part of ['dist', 'package.json'])
+        fs.cpSync(join(PACKAGE, part), join(installed, part), { recursive: true })
+    } else {
+      fs.symlinkSync(join(PACKAGE, 'node_modules'), join(parent, 'node_modules'))
+      fs.symlinkSync(PACKAGE, installed)
+    }
     this.write('package.json', '{ "type": "module" }')
   }
 
@@ -94,20 +106,22 @@ class Project {
   }
 
   unlinkPackage() {
-    fs.unlinkSync(this.path('node_modules/vitest-isolate'))
+    fs.rmSync(this.path('node_modules/vitest-isolate'), { recursive: true })
   }
 
   /** Starts Vitest, or another `command`, with exactly these arguments. */
-  start(args, { env, command = [process.execPath, VITEST] } = {}) {
+  start(args, { env, command = [process.execPath, ...NODE_FLAGS, VITEST] } = {}) {
     const id = randomUUID()
     const recording = join(this.parent, id)
     const inherited = Object.entries(process.env).filter(([name]) => /^(PATH|HOME|LANG|SYSTEMROOT)$/i.test(name))
-    const own = { NO_COLOR: '1', TMPDIR: this.temporary, RECORDING: recording, VITEST_ISOLATE_ENGINE: ENGINE }
+    const temporary = { [IS_WINDOWS ? 'TEMP' : 'TMPDIR']: this.temporary }
+    const own = { NO_COLOR: '1', ...temporary, RECORDING: recording, VITEST_ISOLATE_ENGINE: ENGINE }
     const child = spawn(command[0], [...command.slice(1), ...args], {
       cwd: this.root,
       env: { ...Object.fromEntries(inherited), ...own, ...env },
-      detached: true,
+      detached: !IS_WINDOWS,
     })
+    trackProcess(child.pid, `RECORDING=${recording}`)
     variables.push(`RECORDING=${recording}`)
     const session = { child, output: '', processes: () => processesWith(`RECORDING=${recording}`) }
     const written = { stdout: '', stderr: '' }

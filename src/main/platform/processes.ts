@@ -1,10 +1,11 @@
 // Finding and ending processes. Only those that carry a run's marker, or descend from one that does, are signalled.
 import { linux } from './linux.ts'
-import { macos } from './macos.ts'
+import { Macos } from './macos.ts'
 import type { Platform, ProcessIdentity } from './platform.ts'
-import { windows } from './windows.ts'
+import { createWindows } from './windows.ts'
 
-export const platform: Platform = process.platform === 'linux' ? linux : process.platform === 'win32' ? windows : macos
+export const platform: Platform =
+  process.platform === 'linux' ? linux : process.platform === 'win32' ? createWindows() : new Macos()
 
 /** A process may start another between being listed and being killed. */
 const MOST_SWEEPS = 50

@@ -19,7 +19,8 @@ test('ids that mean a group, init or the main process are never signalled', () =
   expect(kill).not.toHaveBeenCalled()
 })
 
-test.runIf(process.platform === 'linux')("ending a run ends its processes, and no other run's", async () => {
+test("ending a run ends its processes, and no other run's", async ({ skip }) => {
+  skip(process.platform === 'win32', 'windows.test.js has this for Windows')
   const runId = randomUUID()
   const [own, other] = [await sleeper(`${runId}.1`), await sleeper(`${runId}0.1`)]
   endRun(runId)
