@@ -1,4 +1,4 @@
-import { test } from 'vitest'
+import { expect, test } from 'vitest'
 import { createProject, testFile } from '../support/project.js'
 import { expectSameAsStock } from '../support/stock.js'
 
@@ -28,4 +28,50 @@ test('inline snapshots find their place behind resolves and rejects', async () =
     test('rejects', () => expect(Promise.reject(new Error('no'))).rejects.toThrowErrorMatchingInlineSnapshot(\`[Error: no]\`))
     test('differs', () => expect(Promise.resolve(8)).resolves.toMatchInlineSnapshot(\`7\`))`)
   await expectSameAsStock(createProject({ files: { 'a.test.ts': source } }))
+})
+
+test('a stub of a built-in reaches its named imports exactly where it does on stock Vitest', async () => {
+  const source = testFile(`
+    import { builtinModules, createRequire } from 'node:module'
+    import os, { EOL } from 'node:os'
+    const require = createRequire(import.meta.url)
+    const ids = builtinModules.filter((id) => !/^(_|node:|sys$|punycode$|wasi$|domain$|repl$|trace_events$)/.test(id))
+    const reaches = async (id) => {
+      const exports = require(id)
+      const isPlain = (name) => Object.getOwnPropertyDescriptor(exports, name).writable
+      const name = Object.keys(exports).findLast((name) => isPlain(name) && typeof exports[name] === 'function')
+      if (!name) return undefined
+      const stub = (exports[name] = new Proxy(exports[name], {}))
+      return (await import('node:' + id))[name] === stub
+    }
+    const reached = async () => {
+      const found = []
+      for (const id of ids) if (await reaches(id)) found.push(id)
+      return found
+    }
+    vi.spyOn(os, 'EOL', 'get').mockReturnValue('stubbed')
+    const atLoad = AT_LOAD && (await reached())
+    test('imports', async ({ task }) => {
+      Object.assign(task.meta, { EOL, reached: atLoad || (await reached()) })
+    })
+    test('another', () => {})`)
+  const files = { 'a.test.ts': source.replace('AT_LOAD', 'true'), 'b.test.ts': source.replace('AT_LOAD', 'false') }
+  const { pool } = await expectSameAsStock(createProject({ files }))
+  expect(pool.tests[0].meta.reached).toContain('child_process')
+  expect(pool.tests[0].meta.reached).not.toContain('fs')
+})
+
+test('counters of processor time and other resources never go back', async () => {
+  const source = testFile(`
+    import * as named from 'node:process'
+    const readers = ['cpuUsage', 'threadCpuUsage', 'resourceUsage'].filter((name) => name in process)
+    const read = (from) => [...readers.map((name) => from[name]()), { uptime: from.uptime(), now: performance.now() }]
+    const atLoad = read(process)
+    test.each([[process], [named]])('%#', (from) => {
+      read(from).forEach((counters, index) => {
+        for (const key in counters) expect(counters[key], key).toBeGreaterThanOrEqual(atLoad[index][key])
+      })
+      expect(from.cpuUsage(atLoad[0]).user).toBeGreaterThanOrEqual(0)
+    })`)
+  ;(await createProject({ files: { 'a.test.ts': source } }).run()).expectAllPassed(2)
 })
