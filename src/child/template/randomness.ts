@@ -1,84 +1,51 @@
-// A fork copies the state of `Math.random` and the caches of `node:crypto`, so every test would draw the same values.
-import crypto from 'node:crypto'
-import { syncBuiltinESMExports } from 'node:module'
+// A fork copies the state of every generator, so all tests would draw the same values. Each is renewed in the fork, left
+// alone because the user seeded it, or given as a reason not to fork.
+import { createRequire } from 'node:module'
+import { withRealBuiltins } from '../builtins.ts'
+import { replaceCrypto } from './random/crypto.ts'
+import { recordDraws } from './random/draws.ts'
+import { startGeneration } from './random/generation.ts'
+import { findClockSeeded, findKept } from './random/kept.ts'
+import { replaceMathRandom, watchMathRandom } from './random/math-random.ts'
+import { adoptPool, refillPools } from './random/pools.ts'
+import { forgetSources, type SourceOf } from './random/site.ts'
+import { findSqlite, renewSqlite } from './random/sqlite.ts'
+import { renewTwisters, watchTwisters } from './random/twisters.ts'
 
-const { randomFillSync } = crypto
-const { imul } = Math
+const { cache: requireCache } = createRequire(import.meta.url)
 
-/** As many calls as empty each cache, after which Node fills it from a source that does notice the fork. */
-const CACHED_UUIDS = 128
-const CACHED_INTEGERS = 1024
+let hazard: string | undefined
 
-let generation = 0
-
-/** Replaces the generators before any code can import them by name. Call the result in each fork. */
+/** Replaces the generators before any code can save them. Call the result in each fork. */
 export function prepareRandomness(): () => void {
   replaceMathRandom()
-  const { randomInt, randomUUID } = crypto
-  const emptyUuidCache = oncePerFork(() => repeat(CACHED_UUIDS, () => randomUUID()))
-  callFirst(crypto, 'randomUUID', emptyUuidCache)
-  callFirst(crypto, 'randomUUIDv7', emptyUuidCache)
-  callFirst(Object.getPrototypeOf(crypto.webcrypto), 'randomUUID', emptyUuidCache)
-  callFirst(
-    crypto,
-    'randomInt',
-    oncePerFork(() => repeat(CACHED_INTEGERS, () => randomInt(2))),
-  )
-  syncBuiltinESMExports()
+  replaceCrypto()
   return () => {
-    generation++
+    startGeneration()
+    refillPools()
+    renewTwisters()
+    renewSqlite()
   }
 }
 
-/** V8 offers no way to reseed its generator. This is xoshiro128**, by Blackman and Vigna. */
-function replaceMathRandom(): void {
-  let [a, b, c, d] = [0, 0, 0, 0]
-  const seed = oncePerFork(() => {
-    const words = randomFillSync(new Int32Array(4))
-    a = words[0] as number
-    b = words[1] as number
-    c = words[2] as number
-    d = (words[3] as number) | 1
-  })
-  const rotate = (word: number, bits: number): number => (word << bits) | (word >>> (32 - bits))
-  const nextWord = (): number => {
-    const word = imul(rotate(imul(b, 5), 7), 9)
-    const shifted = b << 9
-    c ^= a
-    d ^= b
-    b ^= c
-    a ^= d
-    c ^= shifted
-    d = rotate(d, 11)
-    return word
-  }
-  const random = (): number => {
-    seed()
-    return ((nextWord() >>> 5) * 2 ** 26 + (nextWord() >>> 6)) / 2 ** 53
-  }
-  Math.random = random
-}
-
-function oncePerFork(action: () => void): () => void {
-  let doneIn = -1
+/**
+ * Call before any of the user's code runs in a process that may be forked, and the result after it. That gives the reason
+ * why the generators of this process cannot be renewed, worded to follow a file's name.
+ */
+export function watchRandomness(sourceOf: SourceOf): () => string | undefined {
+  watchMathRandom()
+  const twisters = watchTwisters()
+  const stopRecording = recordDraws(sourceOf, twisters.onDraw)
   return () => {
-    if (doneIn === generation) return
-    doneIn = generation
-    action()
+    const draws = stopRecording()
+    twisters.stop()
+    return withRealBuiltins(() => {
+      const unknown = twisters.adopt(draws).filter((draw) => !adoptPool(draw))
+      const sqlite = findSqlite(requireCache)
+      const kept = findKept(unknown) ?? findClockSeeded(Object.keys(requireCache)) ?? sqlite
+      if (kept) hazard ??= `keeps ${kept.what} (in ${kept.owner}) that every fork would repeat`
+      forgetSources()
+      return hazard
+    })
   }
-}
-
-function callFirst(owner: Record<string, unknown>, name: string, first: () => void): void {
-  const original = owner[name]
-  if (typeof original !== 'function') return
-  owner[name] = new Proxy(original, {
-    apply(target, self, args) {
-      first()
-      return Reflect.apply(target, self, args)
-    },
-  })
-}
-
-function repeat(times: number, action: () => void): void {
-  for (let count = 0; count < times; count++) action()
 }

@@ -1,0 +1,92 @@
+// V8 offers no way to reseed `Math.random`, and seeds that of a new context from a generator that a fork copies too.
+import process from 'node:process'
+import vm from 'node:vm'
+import { replaceExport } from '../named-exports.ts'
+import { randomFillSync } from './crypto.ts'
+import { noteDraw } from './draws.ts'
+import { oncePerFork } from './generation.ts'
+
+const { imul } = Math
+const { apply } = Reflect
+const { toString: sourceOf } = Function.prototype
+
+const plain = createGenerator()
+const watched = {
+  random(): number {
+    const value = plain()
+    noteDraw(watched, value)
+    return value
+  },
+}.random
+
+export function replaceMathRandom(): void {
+  if (process.execArgv.some((flag) => /^--random[-_]seed=/.test(flag))) return
+  if (isNative(Math.random)) Math.random = plain
+  replaceInContexts()
+}
+
+/** Vitest has saved the plain one by now, and draws from it for each of its messages. */
+export function watchMathRandom(): void {
+  if (Math.random === plain) Reflect.set(Math, 'random', watched)
+}
+
+function replaceInContexts(): void {
+  const seen = new WeakSet<object>()
+  // Beneath `vm.Script`, where a user's spy does not see it. Every way to run a script in a context ends here.
+  const base = Object.getPrototypeOf(vm.Script.prototype)
+  const { runInContext } = base
+  const script = new vm.Script('typeof Math === "object" ? Math : undefined')
+  const findMath = script.runInContext.bind(script)
+  const replaceIn = (context: object | null): void => {
+    if (!context || seen.has(context)) return
+    seen.add(context)
+    const math = findMath(context) as Math | undefined
+    const draw = (): number => watched()
+    if (isNative(math?.random)) Reflect.set(math as Math, 'random', new Proxy((math as Math).random, { apply: draw }))
+  }
+  base.runInContext = function (this: unknown, ...args: [object | null]): unknown {
+    replaceIn(args[0])
+    return apply(runInContext, this, args)
+  }
+  const create = (target: typeof vm.createContext, self: unknown, args: unknown[]): object => {
+    const context = apply(target, self, args) as object
+    replaceIn(context)
+    return context
+  }
+  replaceExport('vm', 'createContext', new Proxy(vm.createContext, { apply: create }))
+}
+
+/** Anything else is the user's own. */
+function isNative(random: unknown): boolean {
+  return typeof random === 'function' && apply(sourceOf, random, []) === 'function random() { [native code] }'
+}
+
+/** xoshiro128**, by Blackman and Vigna. */
+function createGenerator(): () => number {
+  const words = new Int32Array(4)
+  let [a, b, c, d] = [0, 0, 0, 0]
+  const seed = oncePerFork(() => {
+    randomFillSync(words)
+    a = words[0] as number
+    b = words[1] as number
+    c = words[2] as number
+    d = (words[3] as number) | 1
+  })
+  const rotate = (word: number, bits: number): number => (word << bits) | (word >>> (32 - bits))
+  const nextWord = (): number => {
+    const word = imul(rotate(imul(b, 5), 7), 9)
+    const shifted = b << 9
+    c ^= a
+    d ^= b
+    b ^= c
+    a ^= d
+    c ^= shifted
+    d = rotate(d, 11)
+    return word
+  }
+  const random = (): number => {
+    seed()
+    return ((nextWord() >>> 5) * 2 ** 26 + (nextWord() >>> 6)) / 2 ** 53
+  }
+  return random
+}
