@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest'
-import { createProject, run, testFile } from '../support/project.js'
+import { IS_WINDOWS } from '../support/processes.js'
+import { createProject, run, skipOnWindows, testFile } from '../support/project.js'
 
 describe.each(['test', 'file'])('with per: %s, a death', (per) => {
   let result
@@ -9,10 +10,10 @@ describe.each(['test', 'file'])('with per: %s, a death', (per) => {
   })
 
   test.each([
-    ['a segfault', /killed by SIGSEGV.*\n.*stderr:\n {2}\| last words$/],
+    ['a segfault', /(killed by SIGSEGV|STATUS_ACCESS_VIOLATION).*\n.*stderr:\n {2}\| last words$/],
     ['an exit with code 0', /exited with code 0/],
     ['a full heap', /ran out of memory/],
-    ['a crash that is expected to fail', /SIGKILL/],
+    ['a crash that is expected to fail', IS_WINDOWS ? /exited with code 1 / : /SIGKILL/],
     ['process.exit', /process.exit unexpectedly called with "3"/],
   ])('by %s fails that test', (name, message) => {
     expect(result.error(name).message).toMatch(message)
@@ -54,11 +55,11 @@ describe.each(['test', 'file'])('with per: %s, a death', (per) => {
 test('a death while a file loads fails that file, and a test that kills its parent only itself', async () => {
   const result = await run({
     files: {
-      'a.test.ts': `process.kill(process.pid, 'SIGABRT')`,
+      'a.test.ts': 'process.abort()',
       'b.test.ts': testFile(`
         import { readFileSync } from 'node:fs'
         test('parricide', () => {
-          const isForkServer = readFileSync('/proc/' + process.ppid + '/cmdline', 'utf8').includes('tinypool')
+          const isForkServer = process.platform === 'linux' && readFileSync('/proc/' + process.ppid + '/cmdline', 'utf8').includes('tinypool')
           process.kill(isForkServer ? process.ppid : process.pid, 'SIGKILL')
           return new Promise(() => {})
         })
@@ -83,9 +84,10 @@ describe('a hang', () => {
     result = await run({ fixture: 'crashes', test: { maxConcurrency: 8 }, args: ['hangs'] })
   })
 
-  test.each(['an endless loop', 'a microtask loop', 'blocked', 'stopped', 'deaf to signals'])(
+  test.for(['an endless loop', 'a microtask loop', 'blocked', 'stopped', 'deaf to signals'])(
     'is ended: %s',
-    (name) => {
+    (name, { skip }) => {
+      skip(IS_WINDOWS && name === 'stopped', 'Windows has no SIGSTOP')
       expect(result.error(name)).toMatchObject({
         name: 'HardTimeoutError',
         message: expect.stringContaining('in 200ms'),
@@ -180,7 +182,8 @@ test('a test cannot break its own reporting', async () => {
   expect([...suites[0].errors, ...unhandled]).toEqual([])
 })
 
-describe.runIf(process.platform === 'linux')('leaked processes are ended before the next test', () => {
+describe.skipIf(process.platform === 'darwin')('leaked processes are ended before the next test', () => {
+  skipOnWindows('it needs a Unix shell; windows.test.js checks leaks there')
   const leaks = (policy) => run({ fixture: 'crashes', pool: { leaks: policy }, args: ['leaks'] })
 
   test('with a warning on the test', async () => {
@@ -240,7 +243,8 @@ test('a test that takes too much memory, floods its output or garbles its channe
   const result = await run({ fixture: 'crashes', pool: { memoryLimit: '400MB' }, args: ['excess'] })
   expect(result.error('too much memory').message).toMatch(/reached \d+ MB .* memoryLimit of 400MB/)
   expect(result.error('a flood').name).toBe('OutputFloodError')
-  expect(result.error('garbage').name).toBe('ChannelError')
+  // On Windows the channel has no descriptor that a test could write to.
+  if (!IS_WINDOWS) expect(result.error('garbage').name).toBe('ChannelError')
   expect(result.states.after).toBe('passed')
   expect(result.output.length).toBeLessThan(1e6)
 })
@@ -266,7 +270,8 @@ describe('a process that cannot start is a clear error', () => {
     expect(exitCode).toBe(1)
   })
 
-  test.runIf(process.platform === 'linux')('with no descriptor left', async () => {
+  test('with no descriptor left', async ({ skip }) => {
+    skip(IS_WINDOWS, 'Windows has no ulimit')
     const hog = `
       import { closeSync, openSync } from 'node:fs'
       export default class {

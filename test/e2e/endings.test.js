@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { isAlive } from '../support/processes.js'
+import { IS_WINDOWS, isAlive } from '../support/processes.js'
 import { createProject, PATIENTLY, testFile } from '../support/project.js'
 
 const SNAPSHOT = '// Vitest Snapshot v1, https://vitest.dev/guide/snapshot.html\n\nexports[`later 1`] = `1`;\n'
@@ -8,7 +8,7 @@ const SPINS = testFile(`
   import { spawn } from 'node:child_process'
   import { writeFileSync } from 'node:fs'
   test('spins', { timeout: 0 }, () => {
-    spawn('sleep', ['603'], { detached: true, env: { RECORDING: process.env.RECORDING } })
+    spawn(process.execPath, ['-e', 'setTimeout(Date, 603_000)'], { detached: true, env: { RECORDING: process.env.RECORDING } })
     // Long enough for the pool to have looked at it, as it has no marker.
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000)
     writeFileSync('spinning', String(process.pid))
@@ -22,12 +22,13 @@ async function whileSpinning(project, args) {
   return session
 }
 
-describe.runIf(process.platform === 'linux')('nothing outlives a run whose test spins', () => {
-  test.each([
+describe('nothing outlives a run whose test spins', () => {
+  test.for([
     ['Ctrl-C', (pid) => process.kill(-pid, 'SIGINT')],
     ['SIGTERM', (pid) => process.kill(pid, 'SIGTERM')],
     ['SIGKILL', (pid) => process.kill(pid, 'SIGKILL')],
-  ])('after %s', async (_, end) => {
+  ])('after %s', async ([name, end], { skip }) => {
+    skip(IS_WINDOWS && name !== 'SIGKILL', 'every signal that Node sends on Windows is a kill')
     const project = createProject({ files: { 'a.test.ts': SPINS, '__snapshots__/a.test.ts.snap': SNAPSHOT } })
     const session = await whileSpinning(project, ['run', '-u'])
     end(session.child.pid)

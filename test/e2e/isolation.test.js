@@ -75,7 +75,8 @@ test('a file is loaded once for each process that runs its tests, and no two hol
         import { appendFileSync } from 'node:fs'
         import { createServer } from 'node:net'
         appendFileSync('loads', 'load\\n')
-        await new Promise((resolve, reject) => createServer().on('error', reject).listen('\\0' + process.cwd(), resolve))
+        const address = (process.platform === 'win32' ? '//./pipe/' : '\\0') + process.cwd()
+        await new Promise((resolve, reject) => createServer().on('error', reject).listen(address, resolve))
         for (let index = 0; index < 3; index++) test(String(Math.random()), () => {})`),
     },
   })

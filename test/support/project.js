@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { deserialize } from 'node:v8'
-import { afterAll, expect, inject, vi } from 'vitest'
+import { afterAll, beforeEach, expect, inject, vi } from 'vitest'
 import { version } from 'vitest/node'
 import { IS_WINDOWS, processesWith, trackProcess } from './processes.js'
 
@@ -25,6 +25,8 @@ const PROJECTS = IS_WINDOWS ? join(PACKAGE, '.scratch') : tmpdir()
 /** scripts/qemu.mjs names another Node for the processes that the pool starts. */
 const { POOL_NODE } = process.env
 const NODE_FLAGS = POOL_NODE ? [`--import=data:text/javascript,process.execPath=${JSON.stringify(POOL_NODE)}`] : []
+/** Without a filter, Node 22 on Windows garbles a destination with accents. */
+const COPY_ALL = { recursive: true, filter: () => true }
 const folders = []
 const variables = []
 
@@ -32,6 +34,11 @@ afterAll(() => {
   for (const { pid } of variables.flatMap(processesWith)) process.kill(pid, 'SIGKILL')
   for (const folder of folders) fs.rmSync(folder, { recursive: true, force: true })
 })
+
+/** Call it in a suite. Its tests then show the reason as they are skipped. */
+export function skipOnWindows(reason) {
+  beforeEach(({ skip }) => skip(IS_WINDOWS, reason))
+}
 
 /** The source of a test file, with Vitest's usual imports on its first line. */
 export function testFile(body) {
@@ -47,7 +54,7 @@ export function createProject({ fixture, files = {}, pool = {}, test = {}, name 
   const parent = fs.realpathSync(fs.mkdtempSync(join(PROJECTS, 'vitest-isolate-test-')))
   folders.push(parent)
   const project = new Project(parent, name)
-  if (fixture) fs.cpSync(join(PACKAGE, 'fixtures', fixture), project.root, { recursive: true })
+  if (fixture) fs.cpSync(join(PACKAGE, 'fixtures', fixture), project.root, COPY_ALL)
   for (const [path, text] of Object.entries(files)) project.write(path, text)
   if (pool !== null && !project.has('vitest.config.ts')) {
     const [poolSource, testSource] = [pool, test].map((each) =>
@@ -75,8 +82,7 @@ class Project {
     fs.mkdirSync(this.path('node_modules'), { recursive: true })
     const installed = this.path('node_modules/vitest-isolate')
     if (IS_WINDOWS) {
-      for (const part of ['dist', 'package.json'])
-        fs.cpSync(join(PACKAGE, part), join(installed, part), { recursive: true })
+      for (const part of ['dist', 'package.json']) fs.cpSync(join(PACKAGE, part), join(installed, part), COPY_ALL)
     } else {
       fs.symlinkSync(join(PACKAGE, 'node_modules'), join(parent, 'node_modules'))
       fs.symlinkSync(PACKAGE, installed)
