@@ -19,8 +19,6 @@ struct uv_loop_s {
   } active_reqs;
 };
 extern int uv_loop_fork(struct uv_loop_s *loop);
-extern void uv_update_time(struct uv_loop_s *loop);
-extern int uv_backend_timeout(const struct uv_loop_s *loop);
 
 static void *isolate;
 
@@ -36,7 +34,8 @@ static napi_value int_value(napi_env env, int number) {
   return value;
 }
 
-// serve(address, token, channelFd, onStuck): makes this process a fork server. Returns in each child, with its pid.
+// serve(address, token, channelFd, onStuck): makes this process a fork server. Returns the pid in each child, and 0
+// in the server once it is resumed.
 static napi_value serve(napi_env env, napi_callback_info info) {
   napi_value args[4];
   size_t count = 4;
@@ -48,10 +47,15 @@ static napi_value serve(napi_env env, napi_callback_info info) {
   napi_get_value_int32(env, args[2], &channel);
   prepare_stack_reports(env, isolate, args[3]);
 
-  serve_forks(address, token, channel);
+  find_platform(isolate);
 
+  bool is_fork = serve_forks(address, token, channel);
+
+  // A resumed server needs this too: its listening sockets are about to be replaced.
   if ((errno = -uv_loop_fork(loop_of(env))) != 0) give_up("uv_loop_fork");
-  start_stack_thread();
+  if (!is_fork) return int_value(env, 0);
+  start_watcher(channel);
+  restart_platform_threads();
   touch_usual_pages();
   return int_value(env, getpid());
 }
@@ -76,17 +80,28 @@ static napi_value wait_for_input(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// watchChannel(fd): ends this process once the main process is gone, even while JavaScript is stuck.
+static napi_value watch_channel(napi_env env, napi_callback_info info) {
+  start_watcher(int_argument(env, info));
+  return NULL;
+}
+
+// stopListening(fd), listenAgain(): see listeners.c.
+static napi_value stop_listener(napi_env env, napi_callback_info info) {
+  stop_listening(int_argument(env, info));
+  return NULL;
+}
+
+static napi_value restart_listeners(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
+  listen_again();
+  return NULL;
+}
+
 // pendingRequests(): how much work libuv has in hand, on its thread pool or elsewhere.
 static napi_value pending_requests(napi_env env, napi_callback_info info) {
   (void)info;
   return int_value(env, loop_of(env)->active_reqs.count);
-}
-
-// idleMs(): how long the event loop would sleep if nothing arrived, or -1 for no end.
-static napi_value idle_ms(napi_env env, napi_callback_info info) {
-  (void)info;
-  uv_update_time(loop_of(env));
-  return int_value(env, uv_backend_timeout(loop_of(env)));
 }
 
 // exit(code): a normal exit would wait for threads that the fork left behind.
@@ -107,10 +122,9 @@ static napi_value shrink_and_pack_heap(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-// sharePageNotes(): see pages.c.
+// sharePageNotes(isWanted): see pages.c.
 static napi_value share_notes(napi_env env, napi_callback_info info) {
-  (void)env, (void)info;
-  share_page_notes();
+  share_page_notes(int_argument(env, info));
   return NULL;
 }
 
@@ -130,8 +144,10 @@ NAPI_MODULE_INIT() {
   napi_property_descriptor functions[] = {
       {.utf8name = "serve", .method = serve},
       {.utf8name = "waitForInput", .method = wait_for_input},
+      {.utf8name = "watchChannel", .method = watch_channel},
+      {.utf8name = "stopListening", .method = stop_listener},
+      {.utf8name = "listenAgain", .method = restart_listeners},
       {.utf8name = "pendingRequests", .method = pending_requests},
-      {.utf8name = "idleMs", .method = idle_ms},
       {.utf8name = "packHeap", .method = shrink_and_pack_heap},
       {.utf8name = "sharePageNotes", .method = share_notes},
       {.utf8name = "brand", .method = brand},

@@ -1,6 +1,7 @@
 // What the addon's files ask of each other.
 #define NAPI_VERSION 8
 #include <node_api.h>
+#include <stdbool.h>
 
 #define TOKEN_LENGTH 32
 // The whole of `sun_path`.
@@ -12,18 +13,27 @@
 #pragma GCC visibility push(hidden)
 
 // fork.c
-void serve_forks(const char *address, char *token, int channel);
+bool serve_forks(const char *address, char *token, int channel);
 void announce_leaving(int code);
 void give_up(const char *step);
 
-// stack.c
+// listeners.c
+void stop_listening(int fd);
+void listen_again(void);
+
+// platform.c
+void find_platform(void *isolate);
+void restart_platform_threads(void);
+
+// watcher.c
 void prepare_stack_reports(napi_env env, void *isolate, napi_value callback);
-void start_stack_thread(void);
+void start_watcher(int channel);
+void hang_up(void);
 
 // pages.c
 void let_memory_fork(void);
 void pack_heap(void);
-void share_page_notes(void);
+void share_page_notes(bool is_wanted);
 void note_used_pages(void);
 void touch_usual_pages(void);
 

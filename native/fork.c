@@ -14,6 +14,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+// Sent in place of a token, to make the server go on with its JavaScript.
+#define RESUME '!'
+
 static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
 static int wake_pipe[2];
 static pid_t server_pid;
@@ -64,26 +67,29 @@ static void report_exits(int control) {
   }
 }
 
-// Forks once for each token that arrives. Returns only in a child, with that child's token.
-static void fork_on_request(int control, char *token) {
+// Forks once for each token that arrives. Returns true in a child, with that child's token, and false when resumed.
+static bool fork_on_request(int control, char *token) {
   struct pollfd watched[] = {{control, POLLIN, 0}, {wake_pipe[0], POLLIN, 0}};
   for (;;) {
     if (TEMP_FAILURE_RETRY(poll(watched, 2, -1)) < 0) give_up("poll");
     if (watched[1].revents) report_exits(control);
     if (!watched[0].revents) continue;
     if (TEMP_FAILURE_RETRY(recv(control, token, TOKEN_LENGTH, MSG_WAITALL)) != TOKEN_LENGTH) break;
+    if (token[0] == RESUME) return false;
     pid_t pid = fork();
-    if (pid == 0) return;
+    if (pid == 0) return true;
     if (pid < 0) dprintf(control, "failed %.*s %d\n", TOKEN_LENGTH, token, errno);
     else dprintf(control, "forked %.*s %d\n", TOKEN_LENGTH, token, pid);
   }
-  // The main process is gone. Stay until the children are: the janitor finds them through this process.
+  // The main process has closed this template, and is ending its children.
   while (wait(NULL) > 0 || errno == EINTR) continue;
   _exit(0);
 }
 
-// Makes this process a fork server. Returns in each child.
-void serve_forks(const char *address, char *token, int channel) {
+static void ignore_signal(int signal) { (void)signal; }
+
+// Makes this process a fork server. Returns true in each child, and false in the server once it is resumed.
+bool serve_forks(const char *address, char *token, int channel) {
   struct sigaction on_child = {.sa_sigaction = on_child_exit, .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
   struct sigaction ignore = {.sa_handler = SIG_IGN}, previous_on_child, previous_on_interrupt;
   memcpy(main_address.sun_path, address, ADDRESS_LENGTH);
@@ -95,18 +101,25 @@ void serve_forks(const char *address, char *token, int channel) {
   if (pipe2(wake_pipe, O_CLOEXEC | O_NONBLOCK) != 0) give_up("pipe2");
   sigaction(SIGCHLD, &on_child, &previous_on_child);
   sigaction(LEAVING_SIGNAL, &on_child, NULL);
-  server_pid = getpid();
+  pid_t own_pid = getpid();
   int control = greet_main(token, 's');
   let_memory_fork();
-  fork_on_request(control, token);
+  bool is_fork = fork_on_request(control, token);
 
   sigaction(SIGCHLD, &previous_on_child, NULL);
   sigaction(SIGINT, &previous_on_interrupt, NULL);
-  signal(LEAVING_SIGNAL, SIG_DFL);
+  // A fork that outlasts the pause still announces its leaving.
+  sigaction(LEAVING_SIGNAL, &(struct sigaction){.sa_handler = ignore_signal, .sa_flags = SA_RESTART}, NULL);
   close(control), close(wake_pipe[0]), close(wake_pipe[1]);
+  if (!is_fork) {
+    prctl(PR_SET_CHILD_SUBREAPER, 0);
+    return false;
+  }
+  server_pid = own_pid;
   reconnect(STDOUT_FILENO, token, 'o');
   reconnect(STDERR_FILENO, token, 'e');
   reconnect(channel, token, 'c');
+  return true;
 }
 
 // The kernel takes milliseconds to free a process's memory. With no descriptor and no child left, a fork holds nothing
@@ -115,6 +128,7 @@ void announce_leaving(int code) {
 #ifdef SYS_close_range
   siginfo_t child;
   if (getppid() != server_pid || waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0) return;
+  hang_up();
   if (syscall(SYS_close_range, 0, ~0U, 0) == 0) sigqueue(server_pid, LEAVING_SIGNAL, (union sigval){code & 0xff});
 #endif
 }

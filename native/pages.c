@@ -145,7 +145,10 @@ static bool is_worth_noting(const struct mapping *each) {
   return each->mode[0] == 'r' && each->mode[3] == 'p' && each->size <= LARGEST_NOTED;
 }
 
-void share_page_notes(void) {
+// A template's own notes are its parent's, and say nothing of its forks.
+void share_page_notes(bool is_wanted) {
+  notes = NULL;
+  if (!is_wanted) return;
   size_t pages = 0;
   noted = list_mappings("/proc/self/maps", is_worth_noting);
   for (size_t i = 0; i < noted.count; i++) pages += noted.all[i].size / getpagesize();

@@ -13,6 +13,11 @@ declare module 'vitest' {
      * On a test or a suite, `'test'` gives each test a process, whatever the file or an outer suite says.
      */
     isolate?: 'test' | 'suite'
+    /**
+     * On a suite, `'once'` runs its `beforeAll`, `afterAll` and `aroundAll` once, and gives each test a copy of the
+     * result. `'each'` runs them in each test's process. It overrides the pool's `setup`, for nested suites too.
+     */
+    isolateSetup?: 'each' | 'once'
   }
 }
 

@@ -4,16 +4,19 @@ import { ADDON_PATH } from '../shared/wire/launch.ts'
 
 /** What native/addon.c exports. */
 export interface Addon {
-  /** Makes this process a fork server. The call returns in each child, with its pid, and never in the server. */
+  /** Makes this process a fork server. The call returns the pid in each child, and 0 in the server once resumed. */
   serve(address: string, token: string, channelFd: number, onStuck: () => void): number
   waitForInput(fd: number): void
+  /** Ends this process once the main process is gone, even while JavaScript is stuck. A fork does so by itself. */
+  watchChannel(fd: number): void
+  /** Gives up a listening socket, but keeps its descriptor and its port. */
+  stopListening(fd: number): void
+  listenAgain(): void
   pendingRequests(): number
-  /** How long the event loop would sleep if nothing arrived, or -1 for no end. */
-  idleMs(): number
   /** Makes each later fork cheaper, for the price of collecting garbage and copying the heap once. */
   packHeap(): void
   /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
-  sharePageNotes(): void
+  sharePageNotes(isWanted: 0 | 1): void
   /** Marks this process and all that it starts, in a way that only Linux's /proc shows. */
   brand(number: bigint): void
   exit(code: number): never

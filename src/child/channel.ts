@@ -9,7 +9,7 @@ import { writeSync } from './real-fs.ts'
 
 // Saved before any test can replace them.
 const { wait } = Atomics
-const { copyBytesFrom } = Buffer
+const { concat, copyBytesFrom } = Buffer
 const sleeper = new Int32Array(new SharedArrayBuffer(4))
 
 const READ_BYTES = 64 * 1024
@@ -21,6 +21,7 @@ const READ_BYTES = 64 * 1024
 export class Channel {
   readonly #socket: Socket
   readonly #early: ToChild[] = []
+  #unsent: Buffer[] = []
   #listener: (message: ToChild) => void = (message) => void this.#early.push(message)
 
   static async connect(address: string, token: string): Promise<Channel> {
@@ -54,7 +55,15 @@ export class Channel {
 
   /** Throws where the message holds something that cannot be cloned. */
   send(message: FromChild): void {
-    this.#write(encodeFrame(message))
+    this.sendWithNext(message)
+    const frames = this.#unsent
+    this.#unsent = []
+    this.#write(frames.length === 1 ? (frames[0] as Buffer) : concat(frames))
+  }
+
+  /** Spares the main process a wake-up. */
+  sendWithNext(message: FromChild): void {
+    this.#unsent[this.#unsent.length] = encodeFrame(message)
   }
 
   #write(bytes: Buffer): void {

@@ -2,7 +2,13 @@
 import type { Runtime, Session } from 'node:inspector'
 import { createRequire } from 'node:module'
 import type { Closure } from '../shared/sanitize/closures.ts'
-import type { ScriptPosition } from './vitest/host.ts'
+
+/** Lines and columns count from 0, in the code that V8 ran. */
+export interface ScriptPosition {
+  url: string
+  line: number
+  column: number
+}
 
 const HOLDER = 'vitest-isolate:closure'
 

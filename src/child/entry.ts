@@ -1,18 +1,25 @@
 // The module that Tinypool loads in each new Node process. Everything under child/ runs beside the user's code.
-
 import type { Boot } from '../shared/wire/greeting.ts'
+import { watchAddons } from './activity/holding.ts'
+import { watchOutside } from './activity/outside.ts'
+import { watchTimers } from './activity/timers.ts'
+import { optionalAddon } from './addon.ts'
 import { Channel } from './channel.ts'
+import { Jobs } from './jobs.ts'
 import { hideTheLauncher } from './launcher.ts'
-import { Session } from './session.ts'
 import { importVitest } from './vitest/modules.ts'
 
-/** Tinypool's task. It never settles: the process serves one unit, and ends. */
-export default async function boot({ address, token, vitestPath, forkAfter }: Boot): Promise<never> {
+/** Tinypool's task. It never settles: the process does its jobs, and ends. */
+export default async function boot({ address, token, vitestPath, isForkable }: Boot): Promise<never> {
   const channel = await Channel.connect(address, token)
+  optionalAddon?.watchChannel(channel.fd)
   hideTheLauncher()
-  const forking =
-    forkAfter === undefined ? undefined : (await import('./template/forking.ts')).prepareForking(address, channel)
-  const vitest = await (forking ? forking.preload(() => importVitest(vitestPath, forkAfter)) : importVitest(vitestPath))
-  new Session(channel, vitest, forking).listen()
+  watchTimers()
+  watchOutside()
+  watchAddons()
+  const forking = isForkable ? new (await import('./template/forking.ts')).Forking(address, channel) : undefined
+  const vitest = await importVitest(vitestPath)
+  await forking?.warmUp(vitest)
+  new Jobs(channel, vitest, forking).listen()
   return new Promise(() => {})
 }

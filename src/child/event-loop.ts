@@ -1,21 +1,24 @@
-// What a test leaves behind would run during later tests on stock Vitest. Here it gets its chance before the exit.
+// Lets the event loop turn, whatever a test has done to the timers.
 import { performance } from 'node:perf_hooks'
 import process from 'node:process'
 import timers from 'node:timers'
+import { msUntilDue, pendingTimers, sleep } from './activity/timers.ts'
 import { optionalAddon } from './addon.ts'
+import { withRealBuiltins } from './builtins.ts'
 
 // Saved before a test can fake them.
-const { setImmediate, setTimeout } = timers
-const activeResources = process.getActiveResourcesInfo.bind(process)
+const { setImmediate } = timers
 const now = performance.now.bind(performance)
+export const activeResources: () => string[] = process.getActiveResourcesInfo.bind(process)
 
 const LONGEST_WORK_MS = 1000
+const NEARLY_DUE_MS = 2
 
 /** Lets timers that are due fire, and rejections be noticed. */
-export function oneMoreTurn(): Promise<void> {
-  // Either way the event loop passes through its timers once.
-  const wait: (next: () => void) => unknown = hasNothingDue() ? setImmediate : setTimeout
-  return new Promise((resolve) => wait(() => setImmediate(resolve)))
+export async function oneMoreTurn(): Promise<void> {
+  const isAnyDue = (): boolean => pendingTimers().some(({ timer }) => msUntilDue(timer) <= NEARLY_DUE_MS)
+  if (withRealBuiltins(() => hasRequests() || isAnyDue())) await sleep(1)
+  await new Promise((resolve) => setImmediate(resolve))
 }
 
 /** Lets work that ends by itself do so, such as a read that nobody awaits: an assertion may be waiting behind it. */
@@ -25,14 +28,7 @@ export async function finishWork(): Promise<void> {
   while (hasRequests() && now() < end)
 }
 
-/** Whether the millisecond of a timer can be saved. The channel and the standard streams are pipes. */
-function hasNothingDue(): boolean {
-  const idleMs = optionalAddon?.idleMs() ?? 0
-  const isQuiet = (kind: string): boolean => kind === 'PipeWrap' || kind === 'Timeout'
-  return (idleMs < 0 || idleMs > 2) && !hasRequests() && activeResources().every(isQuiet)
-}
-
 /** Node's own list leaves out the work of `node:crypto` and `node:zlib`. */
-function hasRequests(): boolean {
+export function hasRequests(): boolean {
   return optionalAddon ? optionalAddon.pendingRequests() > 0 : activeResources().some((kind) => kind.includes('Req'))
 }

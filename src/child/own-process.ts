@@ -8,9 +8,19 @@ const isLinux = process.platform === 'linux'
 const SIGKILL = 9
 
 let pid = process.pid
+let depth = 0
 
 export function ownPid(): number {
   return pid
+}
+
+/** How many forks lie between a new Node process and this one. */
+export function forkDepth(): number {
+  return depth
+}
+
+export function noteFork(): void {
+  depth++
 }
 
 /** For a fork. */

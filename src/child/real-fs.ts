@@ -4,7 +4,7 @@ import process from 'node:process'
 
 type Binding = Record<string, (...args: unknown[]) => unknown>
 
-export const fsBinding: Binding = openBinding()
+export const fsBinding: Binding = bindingOf('fs')
 
 export const writeSync: (fd: number, bytes: Uint8Array, offset?: number) => number = real(fs.writeSync, 'writeBuffer')
 export const readdirSync: (path: string) => string[] = real(fs.readdirSync, 'readdir') as never
@@ -30,13 +30,13 @@ function real<Action extends (...args: never[]) => unknown>(action: Action, meth
   }) as Action
 }
 
-function openBinding(): Binding {
+export function bindingOf(name: string): Binding {
   const internals = process as unknown as { binding(name: string): Binding; noDeprecation?: boolean | undefined }
   const { noDeprecation } = internals
   // Under --pending-deprecation, the call would warn the user of something that they did not do.
   Reflect.set(internals, 'noDeprecation', true)
   try {
-    return internals.binding('fs')
+    return internals.binding(name)
   } finally {
     Reflect.set(internals, 'noDeprecation', noDeprecation)
   }

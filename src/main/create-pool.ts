@@ -1,7 +1,7 @@
 import type { PoolOptions, PoolRunnerInitializer } from 'vitest/node'
 import { type IsolateOptions, resolveOptions } from '../options/options.ts'
 import { IsolateWorker, POOL_NAME } from './pool-worker.ts'
-import { ForkUnavailableError, whyForkIsMissing } from './process/fork-engine.ts'
+import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
 
 /** Kept on the function, which survives Vitest's copying of the config, under a key that all copies of this package share. */
 const GIVEN = Symbol.for('vitest-isolate.options')

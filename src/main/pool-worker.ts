@@ -1,18 +1,14 @@
 import { EventEmitter } from 'node:events'
 import type { PoolOptions, PoolWorker, WorkerRequest } from 'vitest/node'
 import type { Options } from '../options/options.ts'
-import type { Registry } from '../shared/sanitize/registered.ts'
-import type { FileContext } from './file-context.ts'
 import { runFile } from './file-run.ts'
-import { ForkUnavailableError, type Refusal, whyForkIsMissing } from './process/fork-engine.ts'
-import type { TestProcess } from './process/test-process.ts'
+import type { Cancellable } from './process/owner.ts'
 import { loadRegistry } from './registry.ts'
 import { Run } from './run.ts'
-import { likenessOf } from './supervise/endings.ts'
+import { rulesFor } from './supervise/rules.ts'
 import { MessageValidator } from './vitest/message-validator.ts'
 import { Project } from './vitest/project.ts'
-import { Relay } from './vitest/relay.ts'
-import type { FileRequest, RunRequest, StartRequest } from './vitest/requests.ts'
+import type { RunRequest, StartRequest } from './vitest/requests.ts'
 import { checkVersion } from './vitest/version.ts'
 import { VitestClient } from './vitest/vitest-client.ts'
 
@@ -25,10 +21,9 @@ export class IsolateWorker implements PoolWorker {
   readonly #run: Run
   readonly #events = new EventEmitter()
   readonly #client = new VitestClient((message) => this.#events.emit('message', message))
-  readonly #visits = new Set<TestProcess>()
+  readonly #active = new Set<Cancellable>()
   readonly #cancellation = new AbortController()
-  #options: Options
-  #registry: Registry | undefined
+  readonly #options: Options
   #start: StartRequest | undefined
 
   constructor(poolOptions: PoolOptions, options: Options) {
@@ -65,7 +60,7 @@ export class IsolateWorker implements PoolWorker {
 
   abort(): void {
     this.#cancellation.abort()
-    for (const visit of this.#visits) visit.kill()
+    for (const process of this.#active) process.kill()
   }
 
   send(message: WorkerRequest): void {
@@ -86,7 +81,7 @@ export class IsolateWorker implements PoolWorker {
     if (message.t === 's') this.#client.receive(message)
     else if (message.m === 'onCancel') {
       this.#cancellation.abort()
-      for (const visit of this.#visits) visit.cancel(message)
+      for (const process of this.#active) process.cancel(message)
     }
   }
 
@@ -100,56 +95,25 @@ export class IsolateWorker implements PoolWorker {
     this.#project.cancelRun()
   }
 
-  async #runFiles(run: RunRequest): Promise<void> {
-    const start = this.#start as StartRequest
-    const shared = this.#run.join(this)
-    const giveUpSlot = await shared.slots.claim(start.poolId)
+  async #runFiles(request: RunRequest): Promise<void> {
+    const [start, project, run, client] = [this.#start as StartRequest, this.#project, this.#run, this.#client]
+    run.users.add(this)
+    const giveUpSlot = await run.slots.claim(start.poolId)
     try {
-      if (this.#options.superjson) {
-        const { path, registry } = await loadRegistry(this.#options.superjson, this.#project)
-        this.#options = { ...this.#options, superjson: path }
-        this.#registry = registry
+      const types = this.#options.superjson ? await loadRegistry(this.#options.superjson, project) : undefined
+      const options = { ...this.#options, superjson: types?.path }
+      const supervision = {
+        rules: rulesFor(project, options.memoryLimit, run.processes.roots.janitor),
+        validator: new MessageValidator(options.sanitize, types?.registry),
+        active: this.#active,
+        cancelled: this.#cancellation.signal,
       }
-      for (const specification of run.context.files)
-        await runFile({ ...shared, ...this.#contextFor({ start, run, specification }) })
+      for (const specification of request.context.files)
+        await runFile({ options, project, run, client, supervision, request: { start, run: request, specification } })
     } finally {
-      await this.#client.drained()
+      await client.drained()
       giveUpSlot()
-      this.#run.leave(this)
+      run.users.delete(this)
     }
-  }
-
-  #contextFor(request: FileRequest): Omit<FileContext, 'engines' | 'slots'> {
-    const [options, project, client] = [this.#options, this.#project, this.#client]
-    const reported = new Set<string>()
-    return {
-      ...{ options, project, client, request },
-      relay: new Relay(client, project),
-      validator: new MessageValidator(options.sanitize, this.#registry),
-      visits: this.#visits,
-      cancelled: this.#cancellation.signal,
-      mayFork: this.#mayFork(),
-      onForkRefused: (refusal) => this.#onForkRefused(refusal),
-      reportOnce: (failure, kind) => {
-        if (!reported.has(likenessOf(failure))) client.announce('onUnhandledError', failure, kind)
-        reported.add(likenessOf(failure))
-      },
-    }
-  }
-
-  #mayFork(): boolean {
-    if (this.#options.engine === 'spawn' || whyForkIsMissing()) return false
-    const flag = this.#project.debuggingFlag
-    if (flag) this.#noticeOnce(`Tests get new Node processes, because of ${flag}.`)
-    return flag === undefined
-  }
-
-  #onForkRefused({ reason, isTheProjects }: Refusal): void {
-    if (this.#options.engine === 'fork' && !isTheProjects) throw new ForkUnavailableError(reason)
-    this.#noticeOnce(`Tests get new Node processes, because ${reason}.`)
-  }
-
-  #noticeOnce(text: string): void {
-    if (this.#run.isFirstToSay(text)) this.#project.notice(text)
   }
 }

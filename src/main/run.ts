@@ -1,9 +1,9 @@
 import { Slots } from './plan/slots.ts'
-import { Engines } from './templates/roots.ts'
+import type { FileTimes } from './report/file-times.ts'
+import { Notices } from './report/notices.ts'
+import { Environments } from './templates/environments.ts'
+import { Roots } from './templates/roots.ts'
 import type { Project } from './vitest/project.ts'
-
-/** Longer than the gap between two files, and short enough that watch mode keeps no process while it waits. */
-const IDLE_MS = 500
 
 interface User {
   /** Vitest is closing or restarting while this one still runs a file. */
@@ -12,34 +12,43 @@ interface User {
 
 const runs = new WeakMap<object, Run>()
 
-/** What the files of one Vitest instance share, in all its projects. It holds processes only while files run. */
+/** What the files of one Vitest instance share, in all its projects. In watch mode it lasts from run to run. */
 export class Run {
+  readonly slots: Slots = new Slots()
+  readonly users: Set<User> = new Set()
+  notices: Notices = new Notices()
+  times: FileTimes[] = []
+  readonly #project: Project
   readonly #said = new Set<string>()
-  #shared: { engines: Engines; slots: Slots } | undefined
-  readonly #users = new Set<User>()
-  #idleTimer: NodeJS.Timeout | undefined
+  #processes: { roots: Roots; environments: Environments } | undefined
+  #processesBefore = 0
+  #extraWorkers = 0
 
   static of(project: Project): Run {
     // A restart keeps the instance, and makes a new config.
-    const known = runs.get(project.vitest.config)
-    if (known) return known
-    const run = new Run()
+    const run = runs.get(project.vitest.config) ?? new Run(project)
     runs.set(project.vitest.config, run)
-    project.onShutdown(() => run.#close())
     return run
   }
 
-  /** Each call needs one call of `leave`. */
-  join(user: User): { engines: Engines; slots: Slots } {
-    this.#users.add(user)
-    clearTimeout(this.#idleTimer)
-    this.#shared ??= { engines: new Engines(), slots: new Slots() }
-    return this.#shared
+  private constructor(project: Project) {
+    this.#project = project
+    project.onShutdown(() => this.#close())
+    project.onRunEnd(() => this.#end())
   }
 
-  leave(user: User): void {
-    this.#users.delete(user)
-    if (this.#users.size === 0) this.#idleTimer = setTimeout(() => void this.#close(), IDLE_MS).unref()
+  get processes(): { roots: Roots; environments: Environments } {
+    if (!this.#processes) {
+      const roots = new Roots()
+      this.#processes = { roots, environments: new Environments(roots.sockets) }
+    }
+    return this.#processes
+  }
+
+  /** A `VITEST_WORKER_ID` above those that Vitest gives out, one for each file. */
+  newWorkerId(): number {
+    const { state, projects } = this.#project.vitest
+    return state.getPaths().length * projects.length + ++this.#extraWorkers
   }
 
   /** For what every file would otherwise say. */
@@ -47,12 +56,22 @@ export class Run {
     return !this.#said.has(message) && Boolean(this.#said.add(message))
   }
 
-  async #close(): Promise<void> {
-    for (const user of this.#users) user.abort()
-    const shared = this.#shared
-    this.#shared = undefined
+  async #end(): Promise<void> {
+    const started = this.#processes?.roots.sockets.processCount ?? 0
+    const lines = this.notices.lines(started - this.#processesBefore)
+    if (lines.length > 0) this.#project.print(lines.join('\n'))
+    this.#processesBefore = started
+    this.notices = new Notices()
+    this.times = []
     this.#said.clear()
-    clearTimeout(this.#idleTimer)
-    await shared?.engines.close()
+    await this.#processes?.environments.closeUnused()
+  }
+
+  async #close(): Promise<void> {
+    for (const user of this.users) user.abort()
+    const processes = this.#processes
+    this.#processes = undefined
+    await processes?.environments.close()
+    await processes?.roots.close()
   }
 }

@@ -18,5 +18,5 @@ const packingHelps =
 /** Half of what a fork costs is the kernel's work on its pages. Call before serving forks. */
 export function tunePages(addon: Addon, plannedForks: number): void {
   if (plannedForks >= FORKS_FOR_PACKING && packingHelps) addon.packHeap()
-  if (plannedForks >= FORKS_FOR_NOTES) addon.sharePageNotes()
+  addon.sharePageNotes(plannedForks >= FORKS_FOR_NOTES ? 1 : 0)
 }

@@ -1,7 +1,5 @@
 // V8 compiles a function when it is first called, and forks do not learn from each other. What is done here is done once.
-import { syncBuiltinESMExports } from 'node:module'
 import { setTimeout } from 'node:timers'
-import { setFlagsFromString } from 'node:v8'
 import { DEFAULT_BUDGETS } from '../../shared/sanitize/budgets.ts'
 import { sanitizeRecord } from '../../shared/sanitize/record.ts'
 import { encode } from '../../shared/wire/codec.ts'
@@ -11,11 +9,6 @@ import { finishWork } from '../event-loop.ts'
 import type { Vitest } from '../vitest/modules.ts'
 
 const ROUNDS = 30
-
-/** While this is on, every function of a module is compiled as the module loads. */
-export function compileEagerly(isOn: boolean): void {
-  setFlagsFromString(isOn ? '--no-lazy' : '--lazy')
-}
 
 /** Runs what every test's process runs, as far as that leaves no state behind. */
 export async function warmUp({ chai }: Vitest): Promise<void> {
@@ -28,7 +21,6 @@ export async function warmUp({ chai }: Vitest): Promise<void> {
     new AbortController().signal.addEventListener('abort', () => {})
     clearTimeout(setTimeout(() => {}, round).unref())
     chai.expect(result).to.deep.equal({ ...result })
-    syncBuiltinESMExports()
   }
   await finishWork()
 }

@@ -1,8 +1,11 @@
 import type { Failure } from '../../shared/sanitize/failure.ts'
 import { type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
 import { encode } from '../../shared/wire/codec.ts'
-import { AMENDED_EVENT, FAILING_EVENT, type SnapshotChanges } from '../../shared/wire/messages.ts'
+import { AMENDED_EVENT, FAILING_EVENT, type TaskUpdate } from '../../shared/wire/messages.ts'
+import { withRealBuiltins } from '../builtins.ts'
+import { residentBytes } from '../own-process.ts'
 import type { Host } from './host.ts'
+import { isPlain } from './plain-result.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
 /** Each early report repeats the errors before it. */
@@ -14,7 +17,8 @@ export class EventSender {
   readonly #host: Host
   readonly #sanitizer: Sanitizer
   readonly #reportsMemory: boolean
-  readonly #results = new Map<Task, string>()
+  /** What was sent of each task that has ended. */
+  readonly #results = new Map<Task, { update: string; errors: number }>()
 
   constructor(host: Host, sanitizer: Sanitizer, reportsMemory: boolean) {
     this.#host = host
@@ -22,23 +26,22 @@ export class EventSender {
     this.#reportsMemory = reportsMemory
   }
 
-  send(task: Task, event: string, changes: SnapshotChanges | undefined): void {
+  send(task: Task, event: string): void {
     const update = this.#updateOf(task)
-    if (task.type === 'suite') {
-      if (event === 'after-hook-end') this.#sendAmendments(task)
-    } else if (event === 'test-prepare') this.running.add(task)
-    else if (event === 'test-finished') {
+    if (event.endsWith('-finished')) this.#remember(task, update)
+    if (task.type === 'test' && event === 'test-prepare') this.running.add(task)
+    else if (task.type === 'test' && event === 'test-finished') {
       this.running.delete(task)
-      this.#results.set(task, update)
-      if (this.#reportsMemory) this.#host.send({ type: 'memory', bytes: this.#host.residentBytes() })
+      if (this.#reportsMemory) this.#host.sendWithNext({ type: 'memory', bytes: residentBytes() })
     }
-    if (changes) this.#host.send({ type: 'snapshots', changes })
-    this.#host.send({ type: 'event', task: task.id, event, update })
+    // No hook runs before the next message, which sets its deadline.
+    const canWait = event.startsWith('suite-') && typeof update !== 'string'
+    this.#host[canWait ? 'sendWithNext' : 'send']({ type: 'event', task: task.id, event, update })
   }
 
   /** Vitest says nothing of a failure until the next hook or the test's end, which a crash may never reach. */
   sendFailing(failures: Failure[]): void {
-    this.#host.withRealBuiltins(() => {
+    withRealBuiltins(() => {
       const [test] = this.running
       const known = test?.result?.errors ?? []
       if (!test || this.running.size > 1 || known.length >= MOST_EARLY_ERRORS) return
@@ -50,17 +53,38 @@ export class EventSender {
     })
   }
 
-  #sendAmendments(suite: Task): void {
-    for (const task of tasksIn(suite)) {
-      if (!this.#results.has(task)) continue
-      const update = this.#updateOf(task)
-      if (update !== this.#results.get(task))
-        this.#host.send({ type: 'event', task: task.id, event: AMENDED_EVENT, update })
-      this.#results.set(task, update)
-    }
+  /** Sends the results below a suite that have changed since their tasks ended, as a hook can change them. */
+  sendAmendments(suite: Task, lateMs: number | undefined): void {
+    for (const task of tasksIn(suite)) if (this.#results.has(task)) this.#amend(task, lateMs)
   }
 
-  #updateOf(task: Task): string {
-    return encode(this.#sanitizer.update(task))
+  /** A soft assertion writes to the result of its test, even after that has ended. */
+  sendLateFailures(lateMs: number | undefined): void {
+    withRealBuiltins(() => {
+      for (const [task, { errors }] of this.#results) if (errorCount(task) !== errors) this.#amend(task, lateMs)
+    })
   }
+
+  #amend(task: Task, lateMs: number | undefined): void {
+    const [update, earlier] = [this.#updateOf(task), this.#results.get(task)]
+    if (this.#remember(task, update) !== earlier?.update)
+      this.#host.send({ type: 'event', task: task.id, event: AMENDED_EVENT, update, lateMs })
+  }
+
+  #remember(task: Task, sent: TaskUpdate | string): string {
+    const update = typeof sent === 'string' ? sent : `${sent.result?.state}`
+    this.#results.set(task, { update, errors: errorCount(task) })
+    return update
+  }
+
+  /** Most updates hold only numbers and a state, and need neither the sanitizer nor the codec. */
+  #updateOf(task: Task): TaskUpdate | string {
+    const { result, meta } = task
+    if (Reflect.ownKeys(meta).length > 0 || !isPlain(result)) return encode(this.#sanitizer.update(task))
+    return { result, meta: {} }
+  }
+}
+
+function errorCount({ result }: Task): number {
+  return result?.errors?.length ?? 0
 }

@@ -1,23 +1,11 @@
-import type { Closure } from '../../shared/sanitize/closures.ts'
-import type { FromChild, Outline, TaskData, UnitOrder } from '../../shared/wire/messages.ts'
+import type { Job } from '../../shared/wire/jobs.ts'
+import type { FromChild } from '../../shared/wire/messages.ts'
 
-/** Lines and columns count from 0, in the code that V8 ran. */
-export interface ScriptPosition {
-  url: string
-  line: number
-  column: number
-}
-
-/** What the code that drives Vitest needs from the process around it. */
+/** The line to the main process, as the code that drives Vitest sees it. */
 export interface Host {
   send(message: FromChild): void
-  withRealBuiltins<Result>(action: () => Result): Result
-  restoreBuiltins(): void
-  positionOf(closure: Closure): ScriptPosition | undefined
-  residentBytes(): number
-  oneMoreTurn(): Promise<void>
-  finishWork(): Promise<void>
-  loaded(tree: TaskData, outline: Outline): Promise<void>
-  /** Under the fork engine, this settles once in each fork. */
-  unit(): Promise<UnitOrder>
+  /** For a message that a crash may lose. */
+  sendWithNext(message: FromChild): void
+  /** Says that a job is done. Where the process is paused meanwhile, this settles once in each fork. */
+  nextJob(answer?: unknown): Promise<Job>
 }

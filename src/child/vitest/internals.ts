@@ -30,12 +30,20 @@ export interface WorkerState {
   config: Config
   current?: Task | undefined
   filepath?: string
+  /** `concurrencyId` is Vitest 5's. */
+  ctx: { files: unknown[]; providedContext: unknown; workerId: number; concurrencyId?: number }
+  providedContext: unknown
+  durations: { environment: number; prepare: number }
   /** A proxy, which sends a call of any name. */
   rpc: { [REPLACE_FILE](path: string, text: string): Promise<void> }
   evaluatedModules: {
     idToModuleMap: Map<string, { meta?: { code?: string } }>
     getModuleSourceMapById(id: string): { map: unknown } | null
   }
+}
+
+export interface Traces {
+  $(name: string, ...rest: unknown[]): unknown
 }
 
 export type TaskEvent = [id: string, event: string, data: unknown]

@@ -17,13 +17,12 @@ export interface Vitest {
   test: object
 }
 
-/** Imports by path, so that the process runs the copy of Vitest that the main process does, and optionally a package. */
-export async function importVitest(distPath: string, environmentPackage?: string): Promise<Vitest> {
+/** Imports by path, so that the process runs the copy of Vitest that the main process does. */
+export async function importVitest(distPath: string): Promise<Vitest> {
   const urlOf = (file: string): string => pathToFileURL(join(distPath, file)).href
   const [worker, { TestRunner, BenchmarkRunner, chai, expect, test }, { processError }] = await Promise.all(
     ['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))),
   )
-  if (environmentPackage) await importBeside(environmentPackage, urlOf('worker.js'))
   return {
     ...worker,
     TestRunner,
@@ -33,13 +32,5 @@ export async function importVitest(distPath: string, environmentPackage?: string
     test,
     processError,
     judgesEachAttempt: !BenchmarkRunner,
-  }
-}
-
-async function importBeside(name: string, parentUrl: string): Promise<void> {
-  try {
-    await import(import.meta.resolve(name, parentUrl))
-  } catch {
-    // Vitest explains a missing package when a file asks for it.
   }
 }

@@ -65,6 +65,11 @@ export class Phases {
     this.#announce({ kind: 'between', atLeast: this.#open > 0 ? this.#timeLeft : 0 })
   }
 
+  /** Call as a job takes over in which the tests' hooks run. The main process has set that phase by itself. */
+  reset(): void {
+    this.#isBetween = true
+  }
+
   /** Lifts the deadline. The function that it returns gives it back to whatever is still running. */
   suspend(): () => void {
     this.#untimed++

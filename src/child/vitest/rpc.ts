@@ -1,6 +1,8 @@
 import { encode } from '../../shared/wire/codec.ts'
+import { withRealBuiltins } from '../builtins.ts'
 import type { Host } from './host.ts'
-import { type Sanitizer, tidy } from './sanitizer.ts'
+import type { Sanitizer } from './sanitizer.ts'
+import { tidy } from './tidy.ts'
 
 type Listener = (message: unknown) => void
 
@@ -47,7 +49,7 @@ export class Rpc {
     this.#policy = policy
   }
 
-  get isWaiting(): boolean {
+  get awaitsAnswer(): boolean {
     return this.#due > 0
   }
 
@@ -78,7 +80,7 @@ export class Rpc {
     if (method === 'snapshotSaved') return !this.#policy.savesSnapshots()
     if (method === 'onUserConsoleLog') this.#policy.log(args[0] as object)
     else if (method === 'onUnhandledError') {
-      const failure = this.#host.withRealBuiltins(() => encode(this.#sanitizer.failure(args[0])))
+      const failure = withRealBuiltins(() => encode(this.#sanitizer.failure(args[0])))
       this.#host.send({ type: 'unhandled', failure, kind: String(args[1]) })
     } else return REPLACED.has(method)
     return true
@@ -87,7 +89,7 @@ export class Rpc {
   #passOn({ m: method, a: args, i: id }: Posted): void {
     if (method === 'onAsyncLeaks') for (const leak of args[0] as { stack: string }[]) leak.stack = tidy(leak.stack)
     if (method === 'onTaskArtifactRecord' && id) {
-      const artifact = this.#host.withRealBuiltins(() => encode(this.#sanitizer.artifact(args[1])))
+      const artifact = withRealBuiltins(() => encode(this.#sanitizer.artifact(args[1])))
       this.#host.send({ type: 'artifact', id, task: String(args[0]), artifact })
     } else this.#host.send({ type: 'call', id, method, args })
     if (id) this.#due++

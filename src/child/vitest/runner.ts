@@ -1,6 +1,9 @@
-import { type File, type Suite, type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
-import type { LoadOrder, UnitOrder } from '../../shared/wire/messages.ts'
-import { SingleAttempt } from './attempt.ts'
+import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
+import type { Job, LoadJob, StartJob } from '../../shared/wire/jobs.ts'
+import type { Loaded } from '../../shared/wire/messages.ts'
+import { restoreBuiltins, withRealBuiltins } from '../builtins.ts'
+import { oneMoreTurn } from '../event-loop.ts'
+import { matchWholeMessage } from './attempt.ts'
 import { guardContextPolls } from './awaited.ts'
 import { Catcher } from './catcher.ts'
 import { EventSender } from './event-sender.ts'
@@ -13,136 +16,127 @@ import type { Vitest } from './modules.ts'
 import { isBounded, Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
-import { describeTree, forgiveEmptiness, outlineOf, prune } from './tree.ts'
+import { describeTree, outlineOf } from './tree.ts'
+import { Unit } from './unit.ts'
 
-interface Parts {
+export interface RunnerParts {
   vitest: Vitest
-  order: LoadOrder
+  start: StartJob
+  load: LoadJob
   host: Host
   sanitizer: Sanitizer
   replaceFile: ReplaceFile
+  awaitsAnswer(): boolean
   /** Vitest has set up its globals, and no file is imported yet. */
   onReady(): void
+  onLoaded(): Promise<void>
+  onJob(job: Job): void
 }
 
 /** The spans in which Vitest runs the user's hooks and tests. */
 const USER_CODE = /^(test|suite)\./
+const { queueMicrotask } = globalThis
 
 /** Sits on Vitest's runner, or the user's: narrows it to one unit, catches what fails, and reports as things happen. */
 export class RunnerAdapter {
-  isLoaded = false
-  isPartOfFile = false
   savesSnapshots = false
   latestTest: Task | undefined
+  unit: Unit | undefined
   readonly #runner: Runner
-  readonly #parts: Parts
+  readonly #parts: RunnerParts
   readonly #phases: Phases
   readonly #catcher: Catcher
-  readonly #tasks = new Map<string, Task>()
   readonly #resumeAfter = new Map<Task, () => void>()
   readonly #events: EventSender
   #file: File | undefined
   #snapshots: Snapshots | undefined
-  #attempt: SingleAttempt | undefined
+  #hasScopedFixtures = false
 
-  constructor(runner: Runner, moduleRunner: ModuleRunner, parts: Parts) {
+  constructor(runner: Runner, moduleRunner: ModuleRunner, parts: RunnerParts) {
     this.#runner = runner
     this.#parts = parts
-    this.#events = new EventSender(parts.host, parts.sanitizer, parts.order.reportsMemory)
+    this.#events = new EventSender(parts.host, parts.sanitizer, parts.start.reportsMemory)
     this.#phases = new Phases(runner, (phase) => parts.host.send({ type: 'phase', phase }))
     this.#catcher = new Catcher(parts.sanitizer, {
-      before: () => this.isLoaded && this.#events.running.size <= 1 && this.#phases.between(),
+      before: () => this.unit && this.#events.running.size <= 1 && this.#phases.between(),
       after: (failures) => this.#events.sendFailing(failures),
     })
-    watchMatchers(parts.vitest, parts.sanitizer, (failure) => this.#events.sendFailing([failure]))
+    watchMatchers(parts.vitest, parts.sanitizer, (failure) => {
+      this.#events.sendFailing([failure])
+      queueMicrotask(() => this.#events.sendLateFailures(this.unit?.leftovers?.lateMs))
+    })
     guardContextPolls(runner, parts.sanitizer)
-    guardFixtures(parts.vitest, this.#catcher)
+    guardFixtures(parts.vitest, this.#catcher, () => {
+      this.#hasScopedFixtures = true
+    })
     this.#adaptLoading(moduleRunner)
     this.#adaptSpans()
     this.#adaptAttempts()
   }
 
-  /** Unwinds the unit, which another process will run and save the snapshots of. */
-  giveUp(): void {
-    this.savesSnapshots = false
-    this.#snapshots?.neverSave()
-    this.#runner.cancel?.('test-failure')
-  }
-
   #adaptLoading(moduleRunner: ModuleRunner): void {
     const runner = this.#runner
-    const { order, sanitizer, vitest, host } = this.#parts
+    const { start, sanitizer, vitest } = this.#parts
     const { importFile, onBeforeCollect, onCollected, onTaskUpdate, onAfterRunSuite } = runner
     runner.onBeforeCollect = (paths) => {
       this.#parts.onReady()
       // By now Vitest has wrapped this hook with its own reporting.
-      watchEvents(runner, onTaskUpdate, (id, event) => host.withRealBuiltins(() => this.#onEvent(id, event)))
+      watchEvents(runner, onTaskUpdate, (id, event) => withRealBuiltins(() => this.#onEvent(id, event)))
       return onBeforeCollect?.call(runner, paths)
     }
     runner.importFile = this.#catcher.guard(async (filepath, source) => {
-      if (order.purpose === 'snapshots') return
       await importFile.call(runner, filepath as string, source as 'collect' | 'setup')
       if (source !== 'collect') return
       // After the test file, so that it gets the same modules, mocked or not.
-      if (order.superjson) sanitizer.useRegistry((await moduleRunner.import(order.superjson)).default)
+      if (start.superjson) sanitizer.useRegistry((await moduleRunner.import(start.superjson)).default)
       const collector = vitest.TestRunner.getCurrentSuite()
       collector.collect = this.#catcher.guard(collector.collect as Callable) as typeof collector.collect
     })
     runner.onCollected = async (files) => {
       await onCollected?.call(runner, files)
-      await this.#awaitUnit(files[0] as File)
+      await this.#awaitJob(files[0] as File)
     }
     runner.onAfterRunSuite = async (suite: Suite) => {
       // The user's code is over. What is left, such as saving snapshots and coverage, needs the real built-ins.
-      if (suite === this.#file) host.restoreBuiltins()
-      forgiveEmptiness(suite)
+      if (suite === this.#file) restoreBuiltins()
       await onAfterRunSuite?.call(runner, suite)
       // Node says that a tick or a microtask is over only in the next turn, which stock Vitest spends on its RPC.
-      if (suite === this.#file && runner.config.detectAsyncLeaks) await host.oneMoreTurn()
+      if (suite === this.#file && runner.config.detectAsyncLeaks) await oneMoreTurn()
     }
   }
 
-  async #awaitUnit(file: File): Promise<void> {
-    const { order, host, sanitizer, vitest } = this.#parts
+  async #awaitJob(file: File): Promise<void> {
+    const { load, host, sanitizer, vitest, awaitsAnswer } = this.#parts
+    const hasScopedFixtures = (): boolean => this.#hasScopedFixtures
     this.#file = file
-    if (order.purpose === 'snapshots') {
-      Object.assign(file, { mode: 'run', result: undefined })
-      this.#runner.config.passWithNoTests = true
-    }
-    const [tree, outline] = host.withRealBuiltins(() => {
-      for (const task of tasksIn(file)) {
-        this.#tasks.set(task.id, task)
-        if (task.type === 'suite') guardSuiteHooks(task, vitest, this.#catcher, this.#phases)
+    const [unit, loaded] = withRealBuiltins((): [Unit, Loaded] => {
+      const unit = new Unit(file, { vitest, host, awaitsAnswer, hasScopedFixtures, onJob: (job) => this.#onJob(job) })
+      for (const task of unit.tasks.values()) {
+        if (task.type === 'suite')
+          guardSuiteHooks(task, vitest, this.#catcher, this.#phases, (suite) => unit.onAroundAll(suite))
       }
-      return [describeTree(order.purpose === 'first' ? file : { ...file, tasks: [] }, sanitizer), outlineOf(file)]
+      const tree = describeTree(load.isRepeat ? { ...file, tasks: [] } : file, sanitizer)
+      const { maxConcurrency } = this.#runner.config
+      return [unit, { tree, outline: outlineOf(file), maxConcurrency, suitesWithHooks: unit.suitesWithHooks }]
     })
     // Here, so that forks need not each read them.
-    await this.#openSnapshots(file)
-    const unit = host.unit()
-    await host.loaded(tree, outline)
-    this.isLoaded = true
-    this.#narrowTo(file, await unit)
-  }
-
-  #narrowTo(file: File, unit: UnitOrder): void {
-    this.#phases.between()
-    this.isPartOfFile = Boolean(unit.leaves?.length)
-    this.savesSnapshots = unit.saveSnapshots !== undefined
-    this.#parts.host.withRealBuiltins(() => {
-      const leaves = unit.leaves?.map((id) => this.#tasks.get(id) as Task)
-      if (leaves) prune(file, leaves)
-      if (!unit.attempt) return
-      this.#attempt = new SingleAttempt(leaves?.[0] as Test, unit.attempt, this.#parts.vitest.judgesEachAttempt)
-      // A failed attempt may be retried, so the main process counts the failures.
-      this.#runner.config.bail = 0
-    })
-    this.#snapshots?.begin(unit, this.#parts.replaceFile)
-  }
-
-  async #openSnapshots(file: File): Promise<void> {
     const client = this.#runner.snapshotClient as SnapshotClient | undefined
-    if (!client || file.mode === 'skip' || file.result?.state === 'fail') return
-    this.#snapshots = await Snapshots.open(client, file.filepath, this.#runner.config)
+    if (client && file.mode !== 'skip' && file.result?.state !== 'fail')
+      this.#snapshots = await Snapshots.open(client, file.filepath, this.#runner.config)
+    await this.#parts.onLoaded()
+    const job = await host.nextJob(loaded)
+    this.unit = unit
+    unit.begin(job)
+  }
+
+  #onJob(job: Job): void {
+    this.#phases.reset()
+    this.#parts.onJob(job)
+    this.savesSnapshots = job.kind === 'run' && !job.leaves
+    if (this.savesSnapshots) this.#snapshots?.saveThrough(this.#parts.replaceFile)
+    else this.#snapshots?.leaveSavingToAnother(job.kind === 'run' ? job.snapshotCounts : [])
+    // A failed attempt may be retried, so the main process counts the failures.
+    if (job.kind === 'run' && job.attempt) this.#runner.config.bail = 0
   }
 
   #adaptSpans(): void {
@@ -150,43 +144,82 @@ export class RunnerAdapter {
     const trace = runner.trace?.bind(runner) ?? ((_, attributes, action) => (action ?? (attributes as Callable))())
     runner.trace = (name, attributes, action) => {
       if (!USER_CODE.test(name)) return trace(name, attributes, action)
-      let span: Callable = () => trace(name, attributes, action)
-      const isTest = name === 'test.callback'
-      if (name === 'test.beforeEach') this.#attempt?.showCounts()
-      this.#events.running.forEach((test) => {
-        if (name === 'test.onFinished' || name === 'test.onFailed') guardTestHooks(test, this.#catcher, this.#phases)
-        if (!isTest || isBounded(test.timeout)) return
-        // Among concurrent tests, nothing says whose span this is.
-        if (this.#events.running.size === 1) span = this.#phases.untimed(span)
-        else if (!this.#resumeAfter.has(test)) this.#resumeAfter.set(test, this.#phases.suspend())
-      })
-      return this.#phases.during(isTest ? 'test' : 'hook', this.#catcher.guard(span))
+      const span = (): Promise<unknown> => this.#runSpan(name, () => trace(name, attributes, action))
+      return name.startsWith('suite.') ? this.#aroundSuiteSpan(name, span) : span()
+    }
+  }
+
+  #runSpan(name: string, action: Callable): Promise<unknown> {
+    let span = action
+    const isTest = name === 'test.callback'
+    if (name === 'test.beforeEach') this.unit?.attempt?.showCounts()
+    this.#events.running.forEach((test) => {
+      if (name === 'test.onFinished' || name === 'test.onFailed') guardTestHooks(test, this.#catcher, this.#phases)
+      if (!isTest || isBounded(test.timeout)) return
+      // Among concurrent tests, nothing says whose span this is.
+      if (this.#events.running.size === 1) span = this.#phases.untimed(span)
+      else if (!this.#resumeAfter.has(test)) this.#resumeAfter.set(test, this.#phases.suspend())
+    })
+    return this.#phases.during(isTest ? 'test' : 'hook', this.#catcher.guard(span))
+  }
+
+  async #aroundSuiteSpan(name: string, span: () => Promise<unknown>): Promise<unknown> {
+    const unit = this.unit as Unit
+    if (name === 'suite.beforeAll') {
+      const cleanUps = await span()
+      await unit.afterSetUp()
+      return cleanUps
+    }
+    if (name === 'suite.afterAll') await unit.beforeCleanUp()
+    try {
+      return unit.isInInheritedSuite ? undefined : await span()
+    } finally {
+      unit.afterCleanUp()
     }
   }
 
   #adaptAttempts(): void {
     const runner = this.#runner
     const { onBeforeTryTask, onAfterTryTask, onAfterRetryTask, onTaskFinished } = runner
-    const guarded = (hook: Runner['onAfterTryTask'], before?: () => void): NonNullable<Runner['onAfterTryTask']> =>
-      this.#catcher.guard((test, counts) => {
-        before?.()
-        return hook?.call(runner, test as Test, this.#attempt?.counts ?? (counts as object))
+    const guarded = (hook: Runner['onAfterTryTask'], after?: (test: Test) => void): NonNullable<typeof hook> =>
+      this.#catcher.guard(async (test, counts) => {
+        await hook?.call(runner, test as Test, this.unit?.attempt?.counts ?? (counts as object))
+        after?.(test as Test)
       })
-    runner.onBeforeTryTask = guarded(onBeforeTryTask, () => this.#attempt?.showOptions())
+    runner.onBeforeTryTask = guarded(onBeforeTryTask)
     runner.onAfterTryTask = guarded(onAfterTryTask)
-    runner.onAfterRetryTask = guarded(onAfterRetryTask, () => this.#attempt?.hideOptions())
+    runner.onAfterRetryTask = guarded(onAfterRetryTask, (test) => {
+      const error = this.#lastErrorOf(test)
+      if (this.unit?.attempt) this.unit.attempt.end()
+      else if (error) matchWholeMessage(test, error)
+    })
     if (onTaskFinished) runner.onTaskFinished = this.#catcher.guard(onTaskFinished as Callable)
   }
 
+  #lastErrorOf({ result }: Task): Record<string, unknown> | undefined {
+    const error = result?.state === 'fail' ? result.errors?.[result.errors.length - 1] : undefined
+    return error && this.#parts.sanitizer.uncut(error)
+  }
+
   #onEvent(id: string, event: string): void {
-    const task = this.#tasks.get(id)
-    if (!task) return
+    const { unit } = this
+    const { host } = this.#parts
+    const task = unit?.tasks.get(id)
+    if (!unit || !task || !unit.includes(task)) return
+    unit.onEvent(task, event)
     if (event === 'test-prepare') {
       this.latestTest = task
-      this.#attempt?.showCounts()
+      if (task.result?.state === 'run') unit.attempt?.begin()
+    } else if (event === 'test-finished') {
+      this.#resumeAfter.get(task)?.()
+      const options = task === this.latestTest && unit.attempt?.optionsAfter(this.#lastErrorOf(task))
+      if (options) host.sendWithNext({ type: 'options', options })
     }
-    if (event === 'test-finished') this.#resumeAfter.get(task)?.()
-    const mayHaveChanges = event === 'test-finished' || (task === this.#file && event === 'suite-finished')
-    this.#events.send(task, event, mayHaveChanges ? this.#snapshots?.takeChanges(id) : undefined)
+    const endsFile = task === this.#file && event === 'suite-finished'
+    if (endsFile || (task.type === 'suite' && event === 'after-hook-end'))
+      this.#events.sendAmendments(task, unit.leftovers?.lateMs)
+    const changes = event === 'test-finished' || endsFile ? this.#snapshots?.takeChanges(id) : undefined
+    if (changes) host.sendWithNext({ type: 'snapshots', changes })
+    this.#events.send(task, event)
   }
 }

@@ -1,5 +1,5 @@
-import { dirname, relative } from 'node:path'
-import { fileURLToPath, pathToFileURL } from 'node:url'
+import { relative } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import type { Budgets } from '../../shared/sanitize/budgets.ts'
 import type { Closure, Place } from '../../shared/sanitize/closures.ts'
 import { type Comparison, compare } from '../../shared/sanitize/comparison.ts'
@@ -10,14 +10,11 @@ import { encoderFor } from '../../shared/sanitize/registered.ts'
 import { originalPosition } from '../../shared/vitest/source-maps.ts'
 import type { Task } from '../../shared/vitest/tasks.ts'
 import type { TaskUpdate } from '../../shared/wire/messages.ts'
-import type { Host } from './host.ts'
+import { withRealBuiltins } from '../builtins.ts'
+import { positionOf } from '../closure-positions.ts'
 import type { WorkerState } from './internals.ts'
 import type { Vitest } from './modules.ts'
-
-const OWN_FOLDER = dirname(dirname(dirname(fileURLToPath(import.meta.url))))
-const OWN_PLACES = [`${OWN_FOLDER}/`, `${pathToFileURL(OWN_FOLDER).href}/`]
-/** Vite turns `fn` into `(0,__vite_ssr_import_0__.fn)`, which V8 then quotes in messages. */
-const IMPORT_ACCESS = /\(0 ?, ?__vite_ssr_import_\d+__\.(\w+)\)|__(?:vite_ssr|vi)_import_\d+__\./g
+import { tidy } from './tidy.ts'
 
 interface Remembered {
   operands: [actual: unknown, expected: unknown]
@@ -27,16 +24,15 @@ interface Remembered {
 /** The sanitizer, told what it needs to know of Vitest: its diffs, its source maps and the fields of its results. */
 export class Sanitizer {
   readonly #vitest: Vitest
-  readonly #host: Host
   readonly #state: () => WorkerState | undefined
   readonly #rules: FailureRules
   readonly #remembered = new WeakMap<object, Remembered>()
   /** Each error maps to its safe form, and each safe form to itself. */
   readonly #sanitized = new WeakMap<object, Failure>()
+  readonly #messages = new WeakMap<object, string>()
 
-  constructor(vitest: Vitest, host: Host, budgets: Budgets, state: () => WorkerState | undefined) {
+  constructor(vitest: Vitest, budgets: Budgets, state: () => WorkerState | undefined) {
     this.#vitest = vitest
-    this.#host = host
     this.#state = state
     this.#rules = {
       budgets,
@@ -52,22 +48,29 @@ export class Sanitizer {
 
   /** One failure for each that Vitest would list. */
   thrown(thrown: unknown): Failure[] {
-    return this.#host.withRealBuiltins(() => {
+    return withRealBuiltins(() => {
       const failures = sanitizeThrown(thrown, this.#rules)
       for (const failure of failures) this.#sanitized.set(failure, failure)
+      const message = peek(thrown, 'message')
+      if (failures.length === 1 && typeof message === 'string') this.#messages.set(failures[0] as Failure, message)
       return failures
     })
   }
 
+  /** A failure with the message that was thrown, which may since have been cut. */
+  uncut(failure: Record<string, unknown>): Record<string, unknown> {
+    return { ...failure, message: this.#messages.get(failure) ?? failure.message }
+  }
+
   failure(thrown: unknown): Failure {
-    return this.#host.withRealBuiltins(() => sanitizeFailure(thrown, this.#rules))
+    return withRealBuiltins(() => sanitizeFailure(thrown, this.#rules))
   }
 
   /** Takes the diff as a matcher fails: by the time its error is caught, clean-up may have changed the values. */
   remember(actual: unknown, expected: unknown): void {
     const key = isObject(actual) ? actual : expected
     if (!isObject(key)) return
-    this.#host.withRealBuiltins(() => {
+    withRealBuiltins(() => {
       this.#remembered.set(key, {
         operands: [actual, expected],
         comparison: this.#compare(actual, expected, undefined),
@@ -143,7 +146,7 @@ export class Sanitizer {
   }
 
   #locate(closure: Closure): Place | undefined {
-    const [position, state] = [this.#host.positionOf(closure), this.#state()]
+    const [position, state] = [positionOf(closure), this.#state()]
     if (!position || !state) return undefined
     const path = (position.url.startsWith('file:') ? fileURLToPath(position.url) : position.url).replaceAll('\\', '/')
     const { line } = originalPosition(
@@ -155,15 +158,4 @@ export class Sanitizer {
     const inLibrary = inPackage !== undefined || path.startsWith('node:')
     return { text: `${inLibrary ? (inPackage ?? path) : relative(state.config.root, path)}:${line + 1}`, inLibrary }
   }
-}
-
-/** Takes the traces of Vite and of this package out of a message or a stack. */
-export function tidy(text: string): string {
-  const isOwnFrame = (line: string): boolean =>
-    line.startsWith('    at ') && OWN_PLACES.some((place) => line.includes(place))
-  return text
-    .replace(IMPORT_ACCESS, '$1')
-    .split('\n')
-    .filter((line) => !isOwnFrame(line))
-    .join('\n')
 }

@@ -1,11 +1,6 @@
 // A file's snapshots have one writer. Each process reports what it changed, and one applies it all and saves.
-import type {
-  InlineSnapshot,
-  SnapshotChanges,
-  SnapshotsToSave,
-  SnapshotTotals,
-  UnitOrder,
-} from '../../shared/wire/messages.ts'
+import type { SaveSnapshotsJob } from '../../shared/wire/jobs.ts'
+import type { InlineSnapshot, SnapshotChanges, SnapshotTotals } from '../../shared/wire/snapshots.ts'
 import type { Config } from './internals.ts'
 
 export type ReplaceFile = (path: string, text: string) => Promise<void>
@@ -58,17 +53,17 @@ export class Snapshots {
     this.#state = client.getSnapshotState(filepath)
   }
 
-  begin({ snapshotCounts, saveSnapshots }: UnitOrder, replaceFile: ReplaceFile): void {
-    for (const [name, count] of snapshotCounts) {
+  /** For a process that runs part of the file. `counts` are of earlier tests with the same names. */
+  leaveSavingToAnother(counts: SnapshotChanges['counts'] = []): void {
+    for (const [name, count] of counts) {
       this.#state._counters.set(name, count)
       this.#sent.counts.set(name, count)
     }
-    if (saveSnapshots) this.#becomeWriter(saveSnapshots, replaceFile)
-    else this.neverSave()
+    this.#client.finish = async () => ({ unchecked: 0 })
   }
 
-  neverSave(): void {
-    this.#client.finish = async () => ({ unchecked: 0 })
+  saveThrough(replaceFile: ReplaceFile): void {
+    if (!this.#config.snapshotEnvironment) this.#state.environment.saveSnapshotFile = replaceFile
   }
 
   /** What changed since the last call, which `testId` has just ended. The first call always answers. */
@@ -102,7 +97,8 @@ export class Snapshots {
     }
   }
 
-  #becomeWriter({ changes, skipped, keepAll }: SnapshotsToSave, replaceFile: ReplaceFile): void {
+  /** Takes over what the file's other processes did. */
+  merge({ changes, skipped, keepAll }: SaveSnapshotsJob): void {
     const state = this.#state
     for (const change of changes) {
       for (const [key, text] of change.stored) state._snapshotData[key] = text
@@ -114,6 +110,5 @@ export class Snapshots {
     }
     for (const name of skipped) this.#client.skipTest(this.#filepath, name)
     if (keepAll) state._uncheckedKeys.clear()
-    if (!this.#config.snapshotEnvironment) state.environment.saveSnapshotFile = replaceFile
   }
 }

@@ -1,5 +1,6 @@
 import process from 'node:process'
 import { encode } from '../../shared/wire/codec.ts'
+import { withRealBuiltins } from '../builtins.ts'
 import type { Host } from './host.ts'
 import type { WorkerState } from './internals.ts'
 import type { Sanitizer } from './sanitizer.ts'
@@ -11,7 +12,7 @@ export function catchUnhandled(
   state: WorkerState,
   host: Host,
   sanitizer: Sanitizer,
-  latestTest: () => string | undefined,
+  moment: () => { latestTest: string | undefined; lateMs: number | undefined },
 ): void {
   const events: NodeJS.EventEmitter = process
   const listenerCount = events.listenerCount.bind(events)
@@ -24,8 +25,8 @@ export function catchUnhandled(
         VITEST_TEST_NAME: state.current?.type === 'test' ? state.current.name : undefined,
         VITEST_TEST_PATH: state.filepath,
       }
-      const failure = host.withRealBuiltins(() => encode({ ...sanitizer.failure(thrown), ...origin }))
-      host.send({ type: 'unhandled', failure, kind, latestTest: latestTest() })
+      const failure = withRealBuiltins(() => encode({ ...sanitizer.failure(thrown), ...origin }))
+      host.send({ type: 'unhandled', failure, kind, ...moment() })
     })
   }
 }

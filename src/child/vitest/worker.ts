@@ -1,140 +1,160 @@
+import { executionAsyncResource } from 'node:async_hooks'
 import process from 'node:process'
+import { BUILT_IN_ENVIRONMENTS } from '../../shared/vitest/environments.ts'
 import { encode } from '../../shared/wire/codec.ts'
-import { type LoadOrder, REPLACE_FILE, type Traits } from '../../shared/wire/messages.ts'
+import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
+import { REPLACE_FILE } from '../../shared/wire/messages.ts'
+import { settles } from '../activity/settling.ts'
+import { pendingTimers } from '../activity/timers.ts'
+import { restoreBuiltins, withRealBuiltins } from '../builtins.ts'
+import { finishWork, oneMoreTurn } from '../event-loop.ts'
+import { forkDepth } from '../own-process.ts'
 import type { Host } from './host.ts'
-import type { Config, ModuleRunner, RunnerClass, WorkerState } from './internals.ts'
+import type { Config, ModuleRunner, RunnerClass, Traces, WorkerState } from './internals.ts'
 import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
-import { RunnerAdapter } from './runner.ts'
-import { Sanitizer, tidy } from './sanitizer.ts'
+import { RunnerAdapter, type RunnerParts } from './runner.ts'
+import { Sanitizer } from './sanitizer.ts'
+import { saveSnapshots } from './save-snapshots.ts'
 import { prepareStackMaps } from './stack-maps.ts'
+import { assignFile, assignIds, beforeMakingRunner } from './start.ts'
+import { tidy } from './tidy.ts'
 import { draftLogs } from './unflushed-logs.ts'
 import { catchUnhandled } from './unhandled.ts'
 
 const { nextTick } = process
 
 const RUNNER_ID = 'vitest-isolate:runner'
-const BUILT_IN_ENVIRONMENTS = ['node', 'jsdom', 'happy-dom', 'edge-runtime']
-const STARTS_A_WORKER = /new\s+(?:\(0,\s*)?[\w$.]*\bWorker\b/
 
 /** Takes Vitest's own worker through its life, start to stop, for one file. */
 export class Worker {
   readonly #vitest: Vitest
-  readonly #order: LoadOrder
+  readonly #start: StartJob
   readonly #host: Host
   readonly #sanitizer: Sanitizer
   readonly #rpc: Rpc
+  readonly #depth = forkDepth()
   #state: WorkerState | undefined
+  #moduleRunner: ModuleRunner | undefined
   #adapter: RunnerAdapter | undefined
   #onLog: (() => void) | undefined
   #decodeStackMaps: () => void = () => {}
-  #isForkServer = false
+  #timersOfLoad: Set<object> | undefined
 
-  constructor(vitest: Vitest, order: LoadOrder, host: Host) {
+  constructor(vitest: Vitest, start: StartJob, host: Host) {
     this.#vitest = vitest
-    this.#order = order
+    this.#start = start
     this.#host = host
-    this.#sanitizer = new Sanitizer(vitest, host, order.budgets, () => this.#state)
+    this.#sanitizer = new Sanitizer(vitest, start.budgets, () => this.#state)
     this.#rpc = new Rpc(host, this.#sanitizer, {
       log: (log) => this.#log(log),
-      savesSnapshots: () => this.#adapter?.savesSnapshots === true,
+      savesSnapshots: () => this.#adapter?.savesSnapshots ?? true,
     })
   }
 
   get hasCustomEnvironment(): boolean {
-    const { context } = this.#order.requests[0] as { context: { environment: { name: string } } }
+    const { context } = this.#start.requests[0] as { context: { environment: { name: string } } }
     return !BUILT_IN_ENVIRONMENTS.includes(context.environment.name)
   }
 
-  /** Whether the project's own code says so. A library's Worker is only noticed as it starts. */
-  get mayStartThreads(): boolean {
-    return this.#sources.some((code) => code.includes('worker_threads') && STARTS_A_WORKER.test(code))
-  }
-
-  get traits(): Traits {
-    const sources = this.#sources
-    // Where Node itself loads the modules, their code is not known.
-    const takesSnapshots = sources.length === 0 || sources.some((code) => code.includes('Snapshot'))
-    return { maxConcurrency: (this.#state as WorkerState).config.maxConcurrency, takesSnapshots }
-  }
-
   /** Whether an answer from the main process is still due. */
-  get isWaiting(): boolean {
-    return this.#rpc.isWaiting
+  get awaitsAnswer(): boolean {
+    return this.#rpc.awaitsAnswer
   }
 
   /** Resolves to an encoded failure where Vitest itself could not start, run or stop. */
   async run(): Promise<string | undefined> {
-    const [start, run] = this.#order.requests
+    const [start, run] = this.#start.requests
     this.#vitest.init({
       ...this.#rpc.transport,
       setup: (context: unknown) => this.#setUpEnvironment(context),
-      onModuleRunner: (moduleRunner: ModuleRunner) => this.#adopt(moduleRunner),
-      runTests: (state: WorkerState, traces: unknown) => this.#runFile('run', state, traces),
-      collectTests: (state: WorkerState, traces: unknown) => this.#runFile('collect', state, traces),
+      onModuleRunner: (moduleRunner: ModuleRunner) => this.#onModuleRunner(moduleRunner),
+      runTests: (state: WorkerState, traces: Traces) => this.#runFile('run', state, traces),
+      collectTests: (state: WorkerState, traces: Traces) => this.#runFile('collect', state, traces),
     })
     let error = await this.#rpc.request(start)
     if (!error) {
       error = await this.#rpc.request(run)
       // A whole file ends as on stock Vitest, where no later test gives its leftovers time.
-      await (this.#adapter?.isPartOfFile ? this.#host.finishWork() : this.#host.oneMoreTurn())
+      await (this.#adapter?.unit?.isPartOfFile ? finishWork() : oneMoreTurn())
       const stopError = await this.#rpc.request({ __vitest_worker_request__: true, type: 'stop' })
       error ??= stopError
     }
-    return error ? this.#host.withRealBuiltins(() => encode(this.#sanitizer.failure(error))) : undefined
+    restoreBuiltins()
+    return error ? withRealBuiltins(() => encode(this.#sanitizer.failure(error))) : undefined
   }
 
   receive(message: unknown): void {
     this.#rpc.receive(message)
   }
 
-  giveUp(): void {
-    this.#adapter?.giveUp()
+  proceed(isFinal: boolean): void {
+    this.#adapter?.unit?.leftovers?.proceed(isFinal)
   }
 
   prepareToFork(): void {
-    this.#isForkServer = true
-    this.#host.withRealBuiltins(this.#decodeStackMaps)
-  }
-
-  get #sources(): string[] {
-    return [...(this.#state?.evaluatedModules.idToModuleMap.values() ?? [])].flatMap(({ meta }) => meta?.code ?? [])
-  }
-
-  get #showsLogs(): boolean {
-    return this.#order.purpose === 'first' || this.#adapter?.isLoaded === true
-  }
-
-  #draftLogs(state: WorkerState): void {
-    this.#onLog = draftLogs(state, (draft) => this.#showsLogs && this.#host.send({ type: 'draft', draft }))
+    withRealBuiltins(this.#decodeStackMaps)
   }
 
   #log(log: { origin?: string }): void {
     this.#onLog?.()
-    if (this.#showsLogs) this.#host.send({ type: 'log', log: { ...log, origin: log.origin && tidy(log.origin) } })
+    const isFromLoad = this.#timersOfLoad?.has(executionAsyncResource()) === true
+    this.#host.send({ type: 'log', log: { ...log, origin: log.origin && tidy(log.origin) }, isFromLoad })
   }
 
   async #setUpEnvironment(context: unknown): Promise<() => Promise<void>> {
     const tearDown = await this.#vitest.setupEnvironment(context)
-    // Only built-in environments are forked. All that they hold is memory, which ends with the process.
-    return async () => (this.#isForkServer ? undefined : tearDown())
+    // A fork's copy of an environment holds only memory, which ends with the process.
+    return async () => (forkDepth() === this.#depth ? tearDown() : undefined)
   }
 
-  async #runFile(method: 'run' | 'collect', state: WorkerState, traces: unknown): Promise<void> {
+  async #runFile(method: 'run' | 'collect', state: WorkerState, traces: Traces): Promise<void> {
     this.#state = state
+    beforeMakingRunner(traces, () => this.#awaitFile(state))
     await this.#vitest.runBaseTests(method, state, traces)
     // Vitest's RPC may have put a test's `nextTick` back since the runner restored it.
-    if (process.nextTick !== nextTick) this.#host.restoreBuiltins()
+    if (process.nextTick !== nextTick) restoreBuiltins()
+  }
+
+  #onModuleRunner(moduleRunner: ModuleRunner): void {
+    const state = this.#state as WorkerState
+    this.#moduleRunner = moduleRunner
+    this.#decodeStackMaps = prepareStackMaps(state)
+    catchUnhandled(state, this.#host, this.#sanitizer, () => ({
+      latestTest: this.#adapter?.latestTest?.name,
+      lateMs: this.#adapter?.unit?.leftovers?.lateMs,
+    }))
+  }
+
+  async #awaitFile(state: WorkerState): Promise<void> {
+    const job = await this.#host.nextJob()
+    const replaceFile = (path: string, text: string): Promise<void> => state.rpc[REPLACE_FILE](path, text)
+    if (job.kind === 'save-snapshots') return saveSnapshots(new this.#vitest.TestRunner(state.config), job, replaceFile)
+    const load = job as LoadJob
+    assignFile(state, load, forkDepth() > this.#depth)
+    this.#adoptRunner(state.config, {
+      ...{ vitest: this.#vitest, start: this.#start, host: this.#host, sanitizer: this.#sanitizer, load, replaceFile },
+      awaitsAnswer: () => this.awaitsAnswer,
+      onReady: () => {
+        this.#onLog = draftLogs(state, (draft) => this.#host.send({ type: 'draft', draft }))
+      },
+      onLoaded: () => this.#noteWorkOfLoad(),
+      onJob: (next) => next.kind === 'run' && next.ids && assignIds(state, next.ids),
+    })
+  }
+
+  /** What a file logs a moment after it has loaded is part of the load, and shows once. */
+  async #noteWorkOfLoad(): Promise<void> {
+    await settles(() => this.awaitsAnswer)
+    const timers = withRealBuiltins(() => new Set(pendingTimers().map(({ timer }) => timer)))
+    if (timers.size > 0) this.#timersOfLoad = timers
   }
 
   /** Vitest imports `config.runner` next. It gets the runner that it would have built, with the adapter on it. */
-  #adopt(moduleRunner: ModuleRunner): void {
-    const state = this.#state as WorkerState
-    const { config } = state
+  #adoptRunner(config: Config, parts: RunnerParts): void {
+    const moduleRunner = this.#moduleRunner as ModuleRunner
     const { import: importModule } = moduleRunner
     const custom = config.runner
-    catchUnhandled(state, this.#host, this.#sanitizer, () => this.#adapter?.latestTest?.name)
-    this.#decodeStackMaps = prepareStackMaps(state)
     config.runner = RUNNER_ID
     moduleRunner.import = async (id, ...rest) => {
       if (id !== RUNNER_ID) return importModule.call(moduleRunner, id, ...rest)
@@ -143,15 +163,6 @@ export class Worker {
       const Base = custom ? (await moduleRunner.import(custom)).default : this.#defaultRunner(config)
       if (typeof Base !== 'function') throw new TypeError(`The runner ${custom} must export a class as its default.`)
       const adapt = (): object => {
-        const onReady = (): void => this.#draftLogs(state)
-        const parts = {
-          vitest: this.#vitest,
-          order: this.#order,
-          host: this.#host,
-          sanitizer: this.#sanitizer,
-          replaceFile: (path: string, text: string) => state.rpc[REPLACE_FILE](path, text),
-          onReady,
-        }
         const runner = new (Base as RunnerClass)(config)
         this.#adapter = new RunnerAdapter(runner, moduleRunner, parts)
         return runner

@@ -1,17 +1,59 @@
 import { inspect } from 'node:util'
-import { type File, type Task, tasksIn } from '../../shared/vitest/tasks.ts'
+import { ancestorsOf, type File, type Suite, type Task, tasksIn } from '../../shared/vitest/tasks.ts'
 import { groupsOf } from './order.ts'
 
-/** The tasks that share a process, in the order in which they run. */
+export type PlanNode = Scope | Unit | Skipped
+
+/** A suite that the run enters, or the file. */
+export interface Scope {
+  kind: 'scope'
+  suite: Suite
+  /** What it holds, in Vitest's order. A unit stands at the place of its first test. */
+  groups: { concurrent: boolean; nodes: PlanNode[] }[]
+  /** Whether its set-up runs once, in a template. */
+  sharesSetUp: boolean
+  /** The nearest scope around this one that does so. */
+  outerSetUp: Scope | undefined
+  /** How many processes its template is likely to give. */
+  takes: number
+}
+
+/** The tasks that share a process. */
 export interface Unit {
-  kind: 'test' | 'suite' | 'file'
+  kind: 'unit'
+  /** A unit of one test gets a process for each attempt. */
+  shares: 'test' | 'suite' | 'file'
+  /** In the order in which they run. */
   leaves: Task[]
+  /** The innermost suite around all of them. */
+  home: Suite
+  /** The scope whose template it is forked from. Without one it starts from the loaded file. */
+  setUp: Scope | undefined
+  /** The suites around it in which other units come after it. */
+  lingersIn: Suite[]
+}
+
+/** A leaf with nothing to run. */
+export interface Skipped {
+  kind: 'skipped'
+  task: Task
 }
 
 export interface Plan {
-  /** Every leaf of the file, in Vitest's order. One that has nothing to run has no unit. */
-  leaves: Map<Task, Unit | undefined>
+  root: PlanNode
   units: Unit[]
+  /** The one unit, where it has every task of the file. */
+  wholeFile: Unit | undefined
+  /** How many processes the loaded file is likely to give. */
+  takes: number
+}
+
+export interface Settings {
+  per: 'test' | 'file'
+  setup: 'each' | 'once'
+  seed: number | undefined
+  /** The ids of suites with `beforeAll`, `afterAll` or `aroundAll` hooks. */
+  suitesWithHooks: Set<string>
 }
 
 /** A leaf is what is never split: a test, or a suite that Vitest does not enter. */
@@ -19,38 +61,108 @@ export function isLeaf(task: Task): boolean {
   return task.type === 'test' || isSkipped(task) || task.result?.state === 'fail' || task.tasks.length === 0
 }
 
-function isSkipped(task: Task): boolean {
-  return task.mode !== 'run' && task.mode !== 'queued' && !(task.type === 'suite' && task.result?.state === 'fail')
+export function planFile(file: File, settings: Settings): Plan {
+  const unitOf = groupIntoUnits(file, settings)
+  const units = [...new Set(unitOf.values())]
+  const scopes = new Map<Suite, Scope>()
+  const nodeOf = (task: Task, inheritedWish: unknown, outerSetUp: Scope | undefined): PlanNode[] => {
+    if (task.type === 'test' || isLeaf(task)) {
+      const unit = unitOf.get(task)
+      if (!unit) return [{ kind: 'skipped', task }]
+      return unit.leaves[0] === task ? [unit] : []
+    }
+    const wish = task.meta.isolateSetup ?? inheritedWish
+    const sharesSetUp = wish === 'once' && settings.suitesWithHooks.has(task.id) && isSplit(task, unitOf)
+    const scope: Scope = { kind: 'scope', suite: task, groups: [], sharesSetUp, outerSetUp, takes: 0 }
+    scopes.set(task, scope)
+    scope.groups = groupsOf(task, settings.seed).map(({ concurrent, tasks }) => ({
+      concurrent,
+      nodes: tasks.flatMap((child) => nodeOf(child, wish, sharesSetUp ? scope : outerSetUp)),
+    }))
+    return [scope]
+  }
+  const [root] = nodeOf(file, settings.setup, undefined) as [PlanNode]
+  const leafCount = (node: Task): number =>
+    node.type === 'test' || isLeaf(node) ? 1 : node.tasks.reduce((sum, each) => sum + leafCount(each), 0)
+  const wholeFile = units.find(
+    (unit) => unit.shares !== 'test' && units.length === 1 && unit.leaves.length === leafCount(file),
+  )
+  const plan: Plan = { root, units, wholeFile, takes: 0 }
+  placeUnits(plan, scopes)
+  return plan
 }
 
-export function planUnits(file: File, per: 'test' | 'file', seed: number | undefined): Plan {
-  const leaves = new Map<Task, Unit | undefined>()
-  const rest: Unit = { kind: 'file', leaves: [] }
+/** The message for the first annotation in `meta` that means nothing. */
+export function findBadWish(file: File): string | undefined {
+  const allowed = { isolate: ['test', 'suite'], isolateSetup: ['each', 'once'] }
+  for (const { name, meta } of tasksIn(file)) {
+    for (const [key, values] of Object.entries(allowed)) {
+      if (meta[key] === undefined || values.includes(meta[key] as string)) continue
+      return `meta.${key} must be '${values.join("' or '")}', but on ${JSON.stringify(name)} it is ${inspect(meta[key])}.`
+    }
+  }
+  return undefined
+}
+
+/** A leaf whose unit would run nothing has none. */
+function groupIntoUnits(file: File, { per, seed }: Settings): Map<Task, Unit> {
+  const unitOf = new Map<Task, Unit>()
+  const create = (shares: Unit['shares']): Unit => ({
+    kind: 'unit',
+    shares,
+    leaves: [],
+    home: file,
+    setUp: undefined,
+    lingersIn: [],
+  })
+  const rest = create('file')
   const visit = (task: Task, inherited: unknown, outerSuite: Unit | undefined): void => {
     const wish = task.meta.isolate ?? inherited
-    const suite =
-      outerSuite ?? (wish === 'suite' && task.type === 'suite' ? { kind: 'suite' as const, leaves: [] } : undefined)
+    const suite = outerSuite ?? (wish === 'suite' && task.type === 'suite' ? create('suite') : undefined)
     if (task.type === 'suite' && !isLeaf(task)) {
       for (const group of groupsOf(task, seed)) for (const child of group.tasks) visit(child, wish, suite)
       return
     }
     const shared = wish === 'test' ? undefined : (suite ?? (per === 'file' && wish === undefined ? rest : undefined))
-    const runsOnce = task.type === 'suite' || task.result !== undefined
-    const unit = shared ?? { kind: runsOnce ? 'suite' : 'test', leaves: [] }
+    const unit = shared ?? create(task.type === 'suite' || task.result !== undefined ? 'suite' : 'test')
     unit.leaves.push(task)
-    leaves.set(task, unit)
+    unitOf.set(task, unit)
   }
   visit(file, undefined, undefined)
-  const units = new Set([...new Set(leaves.values())].filter((unit) => !unit?.leaves.every(isSkipped)) as Unit[])
-  for (const [leaf, unit] of leaves) if (!units.has(unit as Unit)) leaves.set(leaf, undefined)
-  return { leaves, units: [...units] }
+  for (const unit of new Set(unitOf.values())) {
+    const around = ancestorsOf(unit.leaves.at(-1) as Task)
+    if (unit.leaves.every(isSkipped)) for (const leaf of unit.leaves) unitOf.delete(leaf)
+    else unit.home = ancestorsOf(unit.leaves[0] as Task).find((suite) => around.includes(suite)) ?? file
+  }
+  return unitOf
 }
 
-/** The message for the first `meta.isolate` that means nothing. */
-export function findBadWish(file: File): string | undefined {
-  for (const { name, meta } of tasksIn(file)) {
-    if (meta.isolate === undefined || meta.isolate === 'test' || meta.isolate === 'suite') continue
-    return `meta.isolate must be 'test' or 'suite', but on ${JSON.stringify(name)} it is ${inspect(meta.isolate)}.`
+/** Whether the suite's hooks would otherwise run in more than one process, or in that of a single test. */
+function isSplit(suite: Suite, unitOf: Map<Task, Unit>): boolean {
+  const units = new Set([...tasksIn(suite)].flatMap((task) => unitOf.get(task) ?? []))
+  return units.size > 1 || [...units][0]?.shares === 'test'
+}
+
+function placeUnits(plan: Plan, scopes: Map<Suite, Scope>): void {
+  const hasLaterUnits = new Set<Suite>()
+  for (const unit of plan.units.toReversed()) {
+    const home = scopes.get(unit.home)
+    unit.setUp = home?.sharesSetUp ? home : home?.outerSetUp
+    const around = [unit.home, ...ancestorsOf(unit.home)]
+    const [first] = unit.leaves
+    // A concurrent test is never the last: the others may outlast it.
+    const endsLast = (suite: Suite): boolean => !hasLaterUnits.has(suite) && !first?.concurrent
+    unit.lingersIn = around.filter((suite) => !endsLast(suite))
+    for (const suite of around) hasLaterUnits.add(suite)
+    ;(unit.setUp ?? plan).takes += likelyAttempts(unit)
   }
-  return undefined
+  for (const scope of scopes.values()) if (scope.sharesSetUp) (scope.outerSetUp ?? plan).takes++
+}
+
+function likelyAttempts({ shares, leaves: [test] }: Unit): number {
+  return shares === 'test' && test?.type === 'test' ? 1 + (test.repeats ?? 0) + (test.retry ? 1 : 0) : 1
+}
+
+function isSkipped(task: Task): boolean {
+  return task.mode !== 'run' && task.mode !== 'queued' && !(task.type === 'suite' && task.result?.state === 'fail')
 }

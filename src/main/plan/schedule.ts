@@ -1,103 +1,92 @@
-import { type Suite, snapshotNameOf, type Task, tasksIn } from '../../shared/vitest/tasks.ts'
-import type { FileState } from '../file-context.ts'
-import { Limiter } from '../limiter.ts'
-import type { Executor } from '../run/executor.ts'
-import type { Lane } from '../templates/template.ts'
-import { groupsOf } from './order.ts'
-import type { Unit } from './plan.ts'
+import pLimit, { type LimitFunction } from 'p-limit'
+import { type Suite, snapshotNameOf, type Task } from '../../shared/vitest/tasks.ts'
+import type { PlanNode, Scope, Unit } from './plan.ts'
+import type { FileSlots } from './slots.ts'
 
-/** Decides when each unit of a file starts, and in which lane. It runs nothing itself. */
-export class Scheduler {
-  readonly #state: FileState
-  readonly #executor: Executor
-  readonly #ownLane: Lane
-  readonly #borrowedLanes = new Map<number, Lane>()
-  readonly #started = new Map<Unit, Promise<void>>()
+/** What a schedule sets off. */
+export interface Actions {
+  /** `slot` is the unit's `VITEST_POOL_ID`. */
+  run(unit: Unit, slot: number): Promise<void>
+  skip(task: Task): void
+  /** Returns whether the run is cancelled and the suite, which nothing has entered, has been reported as such. */
+  cancelIfDue(suite: Suite): boolean
+  /** Called once all units of the scope have ended. */
+  end(scope: Scope): Promise<void>
+}
+
+interface Settings {
+  maxConcurrency: number
+  parallel: boolean
+  slots: FileSlots
+}
+
+/** Decides when each unit of a file starts, and in which slot. It runs nothing itself. */
+export class Schedule {
+  readonly #actions: Actions
+  readonly #settings: Settings
   readonly #lastByName = new Map<string, Promise<void>>()
-  readonly #sideBySide: Promise<void>[] = []
-  readonly #concurrency: Limiter
-  #isOwnLaneBusy = false
+  readonly #limits = new Map<number, LimitFunction>()
 
-  constructor(state: FileState, executor: Executor, ownLane: Lane) {
-    this.#state = state
-    this.#executor = executor
-    this.#ownLane = ownLane
-    this.#concurrency = new Limiter(state.traits.maxConcurrency)
+  constructor(actions: Actions, settings: Settings) {
+    this.#actions = actions
+    this.#settings = settings
   }
 
-  async run(): Promise<void> {
-    try {
-      await this.#visit(this.#state.file, this.#state.context.options.parallel ? undefined : this.#ownLane)
-      await Promise.all(this.#sideBySide)
-    } finally {
-      await Promise.all([...this.#borrowedLanes.values()].map((lane) => lane.close()))
-    }
+  async run(root: PlanNode): Promise<void> {
+    const sideBySide: Promise<void>[] = []
+    await this.#visit(root, this.#settings.parallel ? undefined : this.#settings.slots.own, sideBySide)
+    await Promise.all(sideBySide)
   }
 
-  /** Without a lane, what it meets starts as soon as one is free, and is not waited for. */
-  async #visit(task: Task, lane: Lane | undefined): Promise<void> {
-    const { plan, report, context, traits } = this.#state
-    if (task.type === 'test' || plan.leaves.has(task)) {
-      const unit = plan.leaves.get(task)
-      if (!unit) report.skip(task)
-      else if (lane) await this.#start(unit, lane)
-      else if (!this.#started.has(unit)) await this.#inFreeLane((free) => this.#start(unit, free))
-      return
-    }
-    if (context.cancelled.aborted && this.#isUntouched(task)) return report.cancel(task)
-    for (const { concurrent, tasks } of groupsOf(task, context.project.seed)) {
-      const together = async (shared: Lane): Promise<void> => {
-        const limiter = new Limiter(traits.maxConcurrency)
-        await Promise.all(tasks.map((child) => limiter.run(() => this.#visit(child, shared))))
+  /** Without a slot, what it meets starts as soon as one is free, and is added to `sideBySide` and not waited for. */
+  async #visit(node: PlanNode, slot: number | undefined, sideBySide: Promise<void>[]): Promise<void> {
+    if (node.kind === 'skipped') this.#actions.skip(node.task)
+    else if (node.kind === 'scope') await this.#enter(node, slot, sideBySide)
+    else if (slot === undefined) await this.#inFreeSlot((free) => this.#start(node, free), sideBySide)
+    else await this.#start(node, slot)
+  }
+
+  async #enter(scope: Scope, slot: number | undefined, sideBySide: Promise<void>[]): Promise<void> {
+    if (this.#actions.cancelIfDue(scope.suite)) return
+    const own: Promise<void>[] = []
+    for (const { concurrent, nodes } of scope.groups) {
+      const together = async (shared: number): Promise<void> => {
+        await this.#newLimit().map(nodes, (node) => this.#visit(node, shared, own))
       }
-      if (concurrent) await (lane ? together(lane) : this.#inFreeLane(together))
-      else for (const child of tasks) await this.#visit(child, lane)
+      if (concurrent) await (slot === undefined ? this.#inFreeSlot(together, own) : together(slot))
+      else for (const node of nodes) await this.#visit(node, slot, own)
     }
+    const ended = Promise.all(own).then(() => this.#actions.end(scope))
+    // The next suite's set-up may need what this one's holds.
+    if (slot !== undefined || scope.sharesSetUp) await ended
+    else sideBySide.push(awaitedLater(ended))
   }
 
-  #isUntouched(suite: Suite): boolean {
-    const { plan, file } = this.#state
-    return suite !== file && [...tasksIn(suite)].every((task) => !this.#started.has(plan.leaves.get(task) as Unit))
-  }
-
-  #start(unit: Unit, lane: Lane): Promise<void> {
-    const known = this.#started.get(unit)
-    if (known) return known
+  #start(unit: Unit, slot: number): Promise<void> {
     // Tests with one name number their snapshots in the order in which they run.
-    const names = this.#state.traits.takesSnapshots ? unit.leaves.map(snapshotNameOf) : []
+    const names = unit.leaves.map(snapshotNameOf)
+    const limit = this.#limits.get(slot) ?? this.#newLimit()
+    this.#limits.set(slot, limit)
     const namesakes = Promise.all(names.map((name) => this.#lastByName.get(name)))
-    const run = (): Promise<void> => this.#executor.run(unit, lane)
-    const running = namesakes.then(() => (lane === this.#ownLane ? this.#concurrency.run(run) : run()))
-    this.#started.set(unit, running)
+    const running = namesakes.then(() => limit(() => this.#actions.run(unit, slot)))
     for (const name of names) this.#lastByName.set(name, running)
     return running
   }
 
   /** Resolves once `work` has started. */
-  async #inFreeLane(work: (lane: Lane) => Promise<void>): Promise<void> {
-    const { slots } = this.#state.context
-    let lane = this.#freeLane()
-    for (; !lane; lane = this.#freeLane()) await slots.changed()
-    const { poolId } = lane
-    const running = work(lane).finally(() => {
-      if (poolId !== this.#ownLane.poolId) return slots.giveBack(poolId)
-      this.#isOwnLaneBusy = false
-      return slots.notify()
-    })
-    // Its error, if any, is thrown when all are awaited.
-    running.catch(() => {})
-    this.#sideBySide.push(running)
+  async #inFreeSlot(work: (slot: number) => Promise<void>, sideBySide: Promise<void>[]): Promise<void> {
+    const { slots } = this.#settings
+    const slot = await slots.take()
+    sideBySide.push(awaitedLater(work(slot).finally(() => slots.giveBack(slot))))
   }
 
-  #freeLane(): Lane | undefined {
-    const { context } = this.#state
-    if (!this.#isOwnLaneBusy) {
-      this.#isOwnLaneBusy = true
-      return this.#ownLane
-    }
-    const poolId = context.slots.borrow(context.project.maxWorkers)
-    if (poolId === undefined) return undefined
-    if (!this.#borrowedLanes.has(poolId)) this.#borrowedLanes.set(poolId, this.#ownLane.beside(poolId))
-    return this.#borrowedLanes.get(poolId)
+  #newLimit(): LimitFunction {
+    const { maxConcurrency } = this.#settings
+    return pLimit(maxConcurrency > 0 ? Math.ceil(maxConcurrency) : Number.POSITIVE_INFINITY)
   }
+}
+
+function awaitedLater(promise: Promise<void>): Promise<void> {
+  promise.catch(() => {})
+  return promise
 }

@@ -45,3 +45,30 @@ export class Slots {
     for (const wake of this.#waiting.splice(0)) wake()
   }
 }
+
+/** The slots that one file can run units in: its own, and any that it can borrow. */
+export class FileSlots {
+  readonly own: number
+  readonly #slots: Slots
+  readonly #maxWorkers: number
+  #isOwnTaken = false
+
+  constructor(slots: Slots, own: number, maxWorkers: number) {
+    this.#slots = slots
+    this.own = own
+    this.#maxWorkers = maxWorkers
+  }
+
+  async take(): Promise<number> {
+    for (; ; await this.#slots.changed()) {
+      const slot = this.#isOwnTaken ? this.#slots.borrow(this.#maxWorkers) : this.own
+      this.#isOwnTaken ||= slot === this.own
+      if (slot !== undefined) return slot
+    }
+  }
+
+  giveBack(slot: number): void {
+    if (slot === this.own) this.#isOwnTaken = false
+    this.#slots.giveBack(slot)
+  }
+}

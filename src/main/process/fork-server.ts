@@ -2,18 +2,15 @@ import type { Socket } from 'node:net'
 import { constants } from 'node:os'
 import { createInterface } from 'node:readline'
 import { getSystemErrorName } from 'node:util'
-import { encodeFrame } from '../../shared/wire/frames.ts'
-import { PRELOAD_REFUSAL_CODE } from '../../shared/wire/launch.ts'
-import type { ToChild } from '../../shared/wire/messages.ts'
+import { TOKEN_LENGTH } from '../../shared/wire/greeting.ts'
 import { platform, signal, withDescendants } from '../platform/processes.ts'
-import { discard } from './discard.ts'
-import type { Engine, Exit, ProcessHandle } from './process-handle.ts'
+import type { Exit, ProcessHandle, Starter } from './process-handle.ts'
 import type { SocketServer } from './socket-server.ts'
 import { withinStartLimit } from './start-limit.ts'
-import { Tail } from './tail.ts'
 
 interface Fork {
-  channel?: Socket
+  server: ForkServer
+  handle?: ProcessHandle
   exit: Exit | undefined
   exited: Promise<Exit>
   settle(exit: Exit): void
@@ -32,46 +29,31 @@ const SIGNAL_NAMES = new Map(
     .map(([name, number]) => [number, name]),
 )
 
-/** A module that the project preloads has made its processes unsafe to fork. */
-export class PreloadError extends Error {}
+/** fork.c has the same letter. */
+const RESUME = '!'.repeat(TOKEN_LENGTH)
 
-/** The channels of processes that have become servers, and so adopt their own orphans. */
-const serving = new WeakSet<Socket>()
+/** Of all servers: a fork that outlasts a resumed server is adopted by the one above, which reports its exit. */
+const forks = new Map<number, Fork>()
+
+export function isFork(pid: number): boolean {
+  return forks.has(pid)
+}
+
+export function childrenOf(pid: number): number[] {
+  return platform.children(pid).filter((child) => !isFork(child))
+}
 
 /** A process that has stopped running JavaScript, and makes copies of itself as it was. fork.c is its other half. */
-export class ForkServer implements Engine {
+export class ForkServer implements Starter {
+  hasForked = false
   readonly #sockets: SocketServer
   readonly #server: ProcessHandle
   readonly #control: Socket
   readonly #requests = new Map<string, Request>()
-  readonly #forks = new Map<number, Fork>()
   #isGone = false
+  #isResumed = false
 
-  /** Takes `server` over. Rejects with what it wrote to stderr where it refuses. */
-  static async from(server: ProcessHandle, sockets: SocketServer, plannedForks = 0): Promise<ForkServer> {
-    const token = sockets.newToken()
-    const said = new Tail()
-    server.stderr.on('data', (chunk: Buffer) => said.add(chunk))
-    serving.add(server.channel)
-    for (const stream of [server.channel, server.stdout, server.stderr]) stream.resume()
-    const died = Promise.all([server.exited, new Promise((resolve) => server.channel.once('close', resolve))]).then(
-      ([{ code }]) => {
-        const reason = said.toString().trim().split('\n').at(-1) || 'the process to be forked died'
-        throw code === PRELOAD_REFUSAL_CODE ? new PreloadError(reason) : new Error(reason)
-      },
-    )
-    const connected = sockets.expect(token, 'forkServer')
-    server.channel.write(encodeFrame({ type: 'serve', order: { token, plannedForks } } satisfies ToChild))
-    try {
-      return new ForkServer(sockets, server, await withinStartLimit(Promise.race([connected, died])))
-    } catch (error) {
-      sockets.forget(token)
-      await discard(server)
-      throw error
-    }
-  }
-
-  private constructor(sockets: SocketServer, server: ProcessHandle, control: Socket) {
+  constructor(sockets: SocketServer, server: ProcessHandle, control: Socket) {
     this.#sockets = sockets
     this.#server = server
     this.#control = control
@@ -109,27 +91,34 @@ export class ForkServer implements Engine {
         kill('SIGKILL')
         throw error
       })
-      fork.channel = channel
-      return {
-        ...{ pid, marker, channel, stdout, stderr, kill, isFork: true, exited: fork.exited },
+      this.hasForked = true
+      fork.handle = {
+        ...{ pid, marker, channel, stdout, stderr, kill, isForkable: true, isWorking: false, exited: fork.exited },
         hasExited: () => fork.exit !== undefined,
         askForStack: () => kill(STACK_SIGNAL),
+        children: () => childrenOf(pid),
         orphans: () => this.#orphansOf(marker),
       }
+      return fork.handle
     } finally {
       this.#requests.delete(token)
       this.#sockets.forget(token)
     }
   }
 
-  async close(): Promise<void> {
-    if (!this.#isGone) {
-      // Its children go first, while it is there to wait for them.
-      for (const pid of withDescendants(platform.children(this.#server.pid))) signal(pid, 'SIGKILL')
-      this.#control.end()
-    }
-    await withinStartLimit(this.#server.exited, 1000).catch(() => {})
-    await discard(this.#server)
+  /** The process goes on with its JavaScript, and waits for a job. */
+  resume(): void {
+    this.#isResumed = true
+    this.#control.write(RESUME)
+  }
+
+  /** Ends the process and all below it. */
+  close(): void {
+    if (this.#isGone) return
+    for (const pid of withDescendants(platform.children(this.#server.pid))) signal(pid, 'SIGKILL')
+    // It waits for its children, and exits.
+    this.#control.end()
+    this.#server.kill('SIGCONT')
   }
 
   #hear(line: string): void {
@@ -138,29 +127,29 @@ export class ForkServer implements Engine {
     const request = this.#requests.get(subject)
     if (what === 'forked' && request) request.forked(number, this.#track(number))
     else if (what === 'failed') request?.failed(new Error(`fork failed with ${getSystemErrorName(-number)}`))
-    else if (what === 'exited') this.#forks.get(Number(subject))?.settle({ code: number, signal: null })
+    else if (what === 'exited') forks.get(Number(subject))?.settle({ code: number, signal: null })
     else if (what === 'signalled') {
-      this.#forks.get(Number(subject))?.settle({ code: null, signal: SIGNAL_NAMES.get(number) ?? `signal ${number}` })
+      forks.get(Number(subject))?.settle({ code: null, signal: SIGNAL_NAMES.get(number) ?? `signal ${number}` })
     }
   }
 
   #track(pid: number): Fork {
-    const fork = { exit: undefined } as Fork
+    const fork = { server: this, exit: undefined } as Partial<Fork> as Fork
     fork.exited = new Promise((resolve) => {
       fork.settle = (exit) => {
         fork.exit = exit
-        this.#forks.delete(pid)
+        forks.delete(pid)
         resolve(exit)
       }
     })
-    this.#forks.set(pid, fork)
+    forks.set(pid, fork)
     return fork
   }
 
   /** The server adopts its forks' orphans. One that does not say whose it is waits until no other fork may own it. */
   #orphansOf(marker: string): number[] {
-    if (this.#isGone) return platform.marked((each) => each === marker)
-    const adopted = platform.children(this.#server.pid).filter((pid) => !this.#forks.has(pid))
+    if (this.#isGone) return platform.marked((each) => each === marker).filter((pid) => !isFork(pid))
+    const adopted = childrenOf(this.#server.pid)
     return adopted.filter((pid) => {
       const found = platform.markerOf(pid)
       if (found === marker) return true
@@ -168,21 +157,21 @@ export class ForkServer implements Engine {
       if (found === platform.markerOf(this.#server.pid) || !platform.describe(pid)?.command) return false
       // Without a brand, the server's own marker may come from a copy of `process.env` that the file made as it loaded.
       const isAnothers = found?.startsWith(this.#sockets.runId) && found !== this.#server.marker
-      return !isAnothers && ![...this.#forks.values()].some(mayRunTests)
+      return !isAnothers && !this.#ownForks.some(([, { handle }]) => handle?.isWorking)
     })
+  }
+
+  get #ownForks(): [number, Fork][] {
+    return [...forks].filter(([, { server }]) => server === this)
   }
 
   #onGone(): void {
     this.#isGone = true
     for (const request of this.#requests.values()) request.failed(new Error('its fork server has died'))
-    for (const [pid, fork] of this.#forks) {
+    if (this.#isResumed) return
+    for (const [pid, fork] of this.#ownForks) {
       signal(pid, 'SIGKILL')
       fork.settle({ code: null, signal: null })
     }
   }
-}
-
-/** A spare has been sent nothing. */
-function mayRunTests({ channel }: Fork): boolean {
-  return channel !== undefined && channel.bytesWritten > 0 && !serving.has(channel)
 }

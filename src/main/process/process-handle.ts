@@ -1,16 +1,17 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 
-/** The one thing that an engine does: give a new process that nobody has used. */
-export interface Engine {
-  /** Rejects, with the reason, where no process can be started. */
+/** Gives a new process that nobody has used. Rejects, with the reason, where none can be started. */
+export interface Starter {
   start(): Promise<ProcessHandle>
-  close(): Promise<void>
 }
 
 export interface ProcessHandle {
   pid: number
-  isFork: boolean
+  /** Whether it has the addon, and the flags that forking needs. */
+  isForkable: boolean
+  /** False while it runs no JavaScript, as a spare or a template. It can then start nothing. */
+  isWorking: boolean
   /** Unique to this process. What it starts inherits it. */
   marker: string
   channel: Socket
@@ -22,6 +23,8 @@ export interface ProcessHandle {
   kill(signal: NodeJS.Signals): void
   /** Makes the process say where its JavaScript is running: on the channel, or on stderr as it dies. */
   askForStack(): void
+  /** Its children, apart from forks that the pool has made of it. */
+  children(): number[]
   /** Processes that it started and that are no longer below it. */
   orphans(): number[]
 }

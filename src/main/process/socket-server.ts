@@ -25,6 +25,11 @@ export class SocketServer {
     this.ready.catch(() => {})
   }
 
+  /** How many processes have been started. */
+  get processCount(): number {
+    return this.#markers
+  }
+
   newToken(): string {
     return randomBytes(TOKEN_LENGTH / 2).toString('hex')
   }

@@ -5,7 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Tinypool } from 'tinypool'
 import { type Boot, MARKER_VARIABLE } from '../../shared/wire/greeting.ts'
 import { platform } from '../platform/processes.ts'
-import type { Engine, Exit, ProcessHandle } from './process-handle.ts'
+import { childrenOf, isFork } from './fork-server.ts'
+import type { Exit, ProcessHandle, Starter } from './process-handle.ts'
 import type { SocketServer } from './socket-server.ts'
 import { withinStartLimit } from './start-limit.ts'
 import { Tail } from './tail.ts'
@@ -13,7 +14,7 @@ import { Tail } from './tail.ts'
 export interface Launch {
   env: Record<string, string | undefined>
   execArgv: string[]
-  boot: Pick<Boot, 'vitestPath' | 'forkAfter'>
+  boot: Pick<Boot, 'vitestPath' | 'isForkable'>
   /** Set where a new process may wait for a debugger, for as long as it takes. It gets the address. */
   onWaiting?: ((stderr: Buffer) => void) | undefined
 }
@@ -22,7 +23,7 @@ const ENTRY = new URL('../../child/entry.js', import.meta.url).href
 const LAST_WORDS_MS = 50
 
 /** Starts a new Node process each time. All that this package knows of Tinypool is in this file. */
-export class Spawner implements Engine {
+export class Spawner implements Starter {
   readonly #sockets: SocketServer
   readonly #launch: Launch
   readonly #starting = new Set<ChildProcess>()
@@ -51,7 +52,8 @@ export class Spawner implements Engine {
       child.stderr?.pause().off('data', onSaid)
       return {
         pid: child.pid as number,
-        isFork: false,
+        isForkable: this.#launch.boot.isForkable,
+        isWorking: false,
         marker,
         channel,
         stdout: child.stdout as Readable,
@@ -60,7 +62,8 @@ export class Spawner implements Engine {
         hasExited: () => child.exitCode !== null || child.signalCode !== null,
         kill: (signal) => void child.kill(signal),
         askForStack: () => void child.kill('SIGINT'),
-        orphans: () => platform.marked((each) => each === marker).filter((pid) => pid !== child.pid),
+        children: () => childrenOf(child.pid as number),
+        orphans: () => platform.marked((each) => each === marker).filter((pid) => pid !== child.pid && !isFork(pid)),
       }
     } catch (error) {
       if (child.pid !== undefined) child.kill('SIGKILL')

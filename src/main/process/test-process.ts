@@ -1,113 +1,131 @@
-import type { File } from '../../shared/vitest/tasks.ts'
-import type {
-  FromChild,
-  Hazard,
-  LoadOrder,
-  Outline,
-  SnapshotChanges,
-  Traits,
-  UnitOrder,
-} from '../../shared/wire/messages.ts'
-import type { FileContext } from '../file-context.ts'
-import { Repeats } from '../repeats.ts'
-import { describeDeath, type Failure } from '../supervise/endings.ts'
-import { type Ending, type Rules, Supervisor } from '../supervise/supervisor.ts'
+import type { Job } from '../../shared/wire/jobs.ts'
+import type { AttemptOptions, FromChild, Hazard } from '../../shared/wire/messages.ts'
+import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
+import { describeDeath, type Failure, failure } from '../supervise/endings.ts'
+import { type Ending, Supervisor } from '../supervise/supervisor.ts'
 import { UnflushedLogs } from '../supervise/unflushed-logs.ts'
-import type { Log, Update } from '../vitest/message-validator.ts'
-import { requestsFor } from '../vitest/requests.ts'
+import type { Log } from '../vitest/message-validator.ts'
+import { ForkServer } from './fork-server.ts'
+import type { Cancellable, Owner } from './owner.ts'
 import type { ProcessHandle } from './process-handle.ts'
+import type { SocketServer } from './socket-server.ts'
 
 export interface Outcome extends Ending {
   /** Why the process did not finish: its death, or an error of Vitest's own. */
   failure: Failure | undefined
-  /** Set where a fork gave up. Nothing that it said afterwards counts. */
-  needsSpawn: string | undefined
-  snapshots: SnapshotChanges[]
 }
 
-export interface Listener {
-  onEvent(taskId: string, event: string, update: Update): void
-}
+/** The process ended where it should have waited for another job. */
+export class ProcessEndedError extends Error {
+  readonly outcome: Outcome
+  readonly failure: Failure
 
-export interface LoadedFile {
-  file: File
-  outline: Outline
-  traits: Traits
+  constructor(outcome: Outcome) {
+    const cause = outcome.failure ?? failure('Error', 'The process ended before it had done its job.')
+    super(String(cause.message))
+    this.outcome = outcome
+    this.failure = cause
+  }
 }
-
-export type Load = (LoadedFile & { hazard: Hazard | undefined }) | { outcome: Outcome }
 
 /** A log has a heading and an object around it, so many small ones are a flood too. */
 const LOG_OVERHEAD_BYTES = 200
-const GENEROUS_FACTOR = 6
-const LEAST_GENEROUS_MS = 10_000
 
-/** One process's stay in a file: it loads the file or is forked from one that did, runs one unit, and ends. */
-export class TestProcess {
+/** A supervised process, to which jobs are sent. It works for one owner at a time. */
+export class TestProcess implements Cancellable {
+  readonly handle: ProcessHandle
   readonly outcome: Promise<Outcome>
-  readonly repeats: Repeats = new Repeats()
-  readonly #context: FileContext
+  /** Set once an attempt at a single test has ended. */
+  options: AttemptOptions | undefined
+  /** Called each time that the process starts to wait for work that its tests left, ahead of a suite's clean-up. */
+  onLingering: ((suiteId: string) => void) | undefined
   readonly #supervisor: Supervisor
-  readonly #drafts = new UnflushedLogs()
+  readonly #unflushed = new UnflushedLogs()
   readonly #snapshots: SnapshotChanges[] = []
-  #listener: Listener | undefined
-  #onLoaded: ((load: Load) => void) | undefined
-  #needsSpawn: string | undefined
+  #owner: Owner
+  #isSilent: boolean
   #failure: Failure | undefined
+  #onReady: ((answer: unknown) => void) | undefined
+  #onHazard: ((hazard: Hazard) => void) | undefined
 
-  constructor(child: ProcessHandle, context: FileContext, hidesLoad = false) {
-    this.#context = context
-    this.#supervisor = new Supervisor(child, rulesOf(context), hidesLoad, (message) => this.#hear(message))
-    context.visits.add(this)
-    if (context.cancelled.aborted) this.#supervisor.cancel()
+  /** A silent process repeats what another has done, so nothing that it prints is shown until it does something new. */
+  constructor(handle: ProcessHandle, owner: Owner, isSilent: boolean) {
+    const { rules } = owner.supervision
+    this.handle = handle
+    this.#owner = owner
+    // Under a debugger, each process writes its own address as it loads.
+    this.#isSilent = isSilent && rules.hasDeadlines
+    this.#supervisor = new Supervisor(handle, rules, this.#isSilent, {
+      onMessage: (message) => this.#hear(message),
+      onOutput: (stream, chunk) => this.#owner.sink.onOutput(stream, chunk),
+    })
+    this.workFor(owner)
     this.outcome = this.#supervisor.ended.then((ending) => {
-      context.visits.delete(this)
-      if (ending.death && ending.death.kind !== 'flooded' && this.#needsSpawn === undefined) {
-        for (const log of this.#drafts.asLogs()) context.client.announce('onUserConsoleLog', log)
-      }
-      const failure = ending.death ? describeDeath(ending.death) : this.#failure
-      return { ...ending, failure, needsSpawn: this.#needsSpawn, snapshots: this.#snapshots }
+      this.#owner.supervision.active.delete(this)
+      if (ending.death && ending.death.kind !== 'flooded')
+        for (const log of this.#unflushed.asLogs()) this.#owner.sink.onLog(log, false)
+      return { ...ending, failure: ending.death ? describeDeath(ending.death) : this.#failure }
     })
   }
 
-  get child(): ProcessHandle {
-    return this.#supervisor.child
+  get owner(): Owner {
+    return this.#owner
   }
 
-  load(poolId: number, terms: Pick<LoadOrder, 'purpose' | 'expectsManyForks' | 'hidesOutput'>): Promise<Load> {
-    const { request, options } = this.#context
-    const order = {
-      requests: requestsFor(request, poolId, terms.purpose),
-      budgets: options.sanitize,
-      superjson: options.superjson,
-      reportsMemory: options.memoryLimit !== undefined,
-      ...terms,
-    }
-    this.#supervisor.send({ type: 'load', order, marker: this.child.marker })
-    return new Promise((resolve) => {
-      this.#onLoaded = resolve
-      void this.outcome.then((outcome) => resolve({ outcome }))
-    })
+  /** Whether anything that it started is still running. */
+  get hasDescendants(): boolean {
+    return this.#supervisor.hasDescendants
   }
 
-  run(order: UnitOrder, listener?: Listener): Promise<Outcome> {
-    this.#listener = listener
-    this.#supervisor.send({ type: 'run', order, marker: this.child.marker })
+  workFor(owner: Owner): void {
+    this.#owner.supervision.active.delete(this)
+    this.#owner = owner
+    owner.supervision.active.add(this)
+    if (owner.supervision.cancelled.aborted) this.#supervisor.cancel()
+  }
+
+  /** For a job after which the process waits for another. Resolves to its answer, which is not validated. */
+  prepare(job: Job, isRepeat: boolean): Promise<unknown> {
+    this.#send(job, isRepeat)
+    return this.#unlessEnded(
+      new Promise((resolve) => {
+        this.#onReady = resolve
+      }),
+    )
+  }
+
+  /** For a job that ends the process. */
+  finish(job: Job): Promise<Outcome> {
+    this.#send(job, false)
     return this.outcome
   }
 
-  /** Ends a loaded process with no test run, but with its environment torn down. */
-  dismiss(): Promise<Outcome> {
-    return this.run({ leaves: [], snapshotCounts: [] })
+  /** Makes a waiting process a fork server, unless it finds that unsafe. Then it still waits for a job. */
+  async pause(sockets: SocketServer, forks: number): Promise<ForkServer | Hazard> {
+    const token = sockets.newToken()
+    const serving = sockets.expect(token, 'forkServer').then((control) => new ForkServer(sockets, this.handle, control))
+    const refused = new Promise<Hazard>((resolve) => {
+      this.#onHazard = resolve
+    })
+    this.#supervisor.send({ type: 'pause', order: { token, forks } })
+    const answer = await this.#unlessEnded(Promise.race([serving, refused])).finally(() => sockets.forget(token))
+    if (answer instanceof ForkServer) {
+      this.#owner.supervision.active.delete(this)
+      this.#supervisor.suspend()
+    }
+    return answer
   }
 
-  /** For a process that has become a fork server. */
-  release(): void {
-    this.#context.visits.delete(this)
-    this.#supervisor.release()
+  /** Tells a lingering process to go on to the clean-up that it waits before. */
+  proceed(isFinal: boolean): void {
+    this.#supervisor.send({ type: 'proceed', isFinal })
   }
 
-  /** `request` is Vitest's own, which lets a test that is waiting stop and clean up. */
+  /** What it has done to snapshots since the last call. */
+  takeSnapshots(): SnapshotChanges[] {
+    return this.#snapshots.splice(0)
+  }
+
   cancel(request: unknown): void {
     this.#supervisor.send({ type: 'vitest', message: request })
     this.#supervisor.cancel()
@@ -117,110 +135,87 @@ export class TestProcess {
     this.#supervisor.end({ kind: 'cancelled' })
   }
 
-  #hear(message: FromChild): void {
-    if (message.type === 'call') this.#answer(message.id, this.#context.relay.pass(message.method, message.args))
-    else if (message.type === 'needs-spawn') this.#giveUp(String(message.reason))
-    else if (this.#needsSpawn === undefined) this.#takeIn(message)
-    else if (message.type === 'artifact') this.#answer(message.id, Promise.resolve({ r: {} }))
+  #send(job: Job, isRepeat: boolean): void {
+    const endsSilence = this.#isSilent && !isRepeat
+    if (endsSilence) this.#isSilent = false
+    this.#supervisor.begin(job.kind === 'start' || job.kind === 'load' ? 'loading' : 'between')
+    this.#supervisor.send({ type: 'job', job, marker: this.handle.marker, endsSilence })
   }
 
-  #takeIn(message: FromChild): void {
-    const { validator } = this.#context
+  #unlessEnded<Result>(answer: Promise<Result>): Promise<Result> {
+    return Promise.race([answer, this.outcome.then((outcome) => Promise.reject(new ProcessEndedError(outcome)))])
+  }
+
+  #hear(message: FromChild): void {
+    const { sink, supervision } = this.#owner
+    const { validator } = supervision
     switch (message.type) {
-      case 'loaded':
-        this.#onLoaded?.({
-          file: validator.tree(message.tree),
-          outline: validator.outline(message.outline),
-          traits: validator.traits(message.traits),
-          hazard: message.hazard,
-        })
-        break
-      case 'event':
-        this.#onEvent(message)
-        break
+      case 'call':
+        return this.#answer(message.id, sink.onCall(message.method, message.args))
+      case 'ready':
+        this.#supervisor.output.flush()
+        return this.#onReady?.(message.answer)
+      case 'hazard':
+        return this.#onHazard?.(validator.hazard(message.hazard))
+      case 'event': {
+        if (message.event === 'test-finished') this.#supervisor.output.flush()
+        const update = validator.update(message.update)
+        return sink.onEvent?.(String(message.task), String(message.event), update, numberOrNot(message.lateMs))
+      }
+      case 'holds':
+        return sink.onHolding?.(message.holding)
+      case 'options':
+        this.options = validator.attemptOptions(message.options)
+        return
       case 'log':
-        this.#onLog(validator.log(message.log))
-        break
+        return this.#onLog(validator.log(message.log), message.isFromLoad)
       case 'draft':
-        this.#drafts.add(validator.log(message.draft))
-        break
+        return this.#isSilent ? undefined : this.#unflushed.add(validator.log(message.draft))
       case 'unhandled':
-        this.#onUnhandled(message)
-        break
+        return this.#onUnhandled(message)
       case 'artifact':
-        this.#onArtifact(message)
-        break
+        return this.#answer(message.id, sink.onArtifact(String(message.task), validator.artifact(message.artifact)))
       case 'snapshots':
-        this.#snapshots.push(validator.snapshots(message.changes))
-        break
+        return void this.#snapshots.push(validator.snapshots(message.changes))
+      case 'lingering':
+        return this.onLingering?.(String(message.suite))
+      case 'cut-short':
+        return sink.onCutShort?.(Number(message.lateMs))
       case 'done':
         this.#failure = message.failure === undefined ? undefined : validator.failure(message.failure)
-        break
-      case 'stuck':
-        break
+        return
       default:
         throw new Error('no such message')
     }
   }
 
-  #onEvent({ task, event, update }: Extract<FromChild, { type: 'event' }>): void {
-    if (event === 'test-finished') this.#supervisor.output.flush()
-    this.#listener?.onEvent(String(task), String(event), this.#context.validator.update(update))
+  #onLog(log: Log, isFromLoad: boolean): void {
+    this.#unflushed.clear()
+    if (this.#isSilent) return
+    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () => this.#owner.sink.onLog(log, isFromLoad))
   }
 
-  #onArtifact({ id, task, artifact: encoded }: Extract<FromChild, { type: 'artifact' }>): void {
-    const { validator, client } = this.#context
-    const artifact = validator.artifact(encoded)
-    const isRepeat = this.repeats.isRepeat(`artifact ${task}`)
-    this.#answer(
-      id,
-      isRepeat ? Promise.resolve({ r: artifact }) : client.report('onTaskArtifactRecord', String(task), artifact),
-    )
-  }
-
-  #onLog(log: Log): void {
-    this.#drafts.clear()
-    if (this.repeats.isRepeat(`${log.type} ${log.taskId}`)) return
-    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () =>
-      this.#context.client.announce('onUserConsoleLog', log),
-    )
-  }
-
-  #onUnhandled({ failure: encoded, kind, latestTest }: Extract<FromChild, { type: 'unhandled' }>): void {
-    const failure = this.#context.validator.failure(encoded)
-    this.#supervisor.show(encoded.length, () => {
-      const { client, reportOnce } = this.#context
-      if (failure.VITEST_TEST_NAME !== undefined) client.announce('onUnhandledError', failure, String(kind))
-      else reportOnce({ ...failure, VITEST_TEST_NAME: latestTest && String(latestTest) }, String(kind))
-    })
-  }
-
-  #giveUp(reason: string): void {
-    this.#needsSpawn ??= reason
-    this.#supervisor.output.flush()
-    this.#supervisor.output.shut()
-    // While it loads there is nothing to clean up after.
-    if (!this.#listener) this.kill()
+  #onUnhandled({ failure: encoded, kind, latestTest, lateMs }: Extract<FromChild, { type: 'unhandled' }>): void {
+    const error = {
+      failure: this.#owner.supervision.validator.failure(encoded),
+      kind: String(kind),
+      latestTest: latestTest && String(latestTest),
+      lateMs: numberOrNot(lateMs),
+    }
+    this.#supervisor.show(encoded.length, () => this.#owner.sink.onUnhandled(error))
   }
 
   #answer(id: string | undefined, answer: Promise<object>): void {
     if (id === undefined) return
     const send = (fields: object): void =>
       this.#supervisor.send({ type: 'vitest', message: { ...fields, t: 's', i: id } })
-    answer.then(send).catch((error: Error) => send({ e: { name: error.name, message: error.message } }))
+    this.#supervisor
+      .excuse(answer)
+      .then(send)
+      .catch((error: Error) => send({ e: { name: error.name, message: error.message } }))
   }
 }
 
-function rulesOf({ project, options, engines }: FileContext): Rules {
-  const { hookTimeout } = project.config
-  const longest = Math.max(hookTimeout, project.vitest.config.teardownTimeout)
-  return {
-    hasDeadlines: !project.isInspected,
-    generousMs:
-      hookTimeout > 0 && Number.isFinite(longest) ? Math.max(longest * GENEROUS_FACTOR, LEAST_GENEROUS_MS) : 0,
-    memoryLimit: options.memoryLimit,
-    ...project.output,
-    onDescendant: (descendant) => engines.janitor.note(descendant),
-    mapStack: (frames) => project.mapStack(frames),
-  }
+function numberOrNot(value: unknown): number | undefined {
+  return typeof value === 'number' ? value : undefined
 }

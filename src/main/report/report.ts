@@ -14,13 +14,14 @@ import type { Update } from '../vitest/message-validator.ts'
 import type { VitestClient } from '../vitest/vitest-client.ts'
 
 interface SuiteRecord {
-  /** Leaves without a result, and units that are still inside the suite. At 0 it ends. */
+  /** Children without a result, and processes that may still add to it. At 0 it ends. */
   pending: number
   result: TaskResult | undefined
   meta: Record<string, unknown>
   errors: Map<string, Failure>
   hookEvents: Set<string>
-  hasFailedChild: boolean
+  /** A child has failed, or a hook has set its state. */
+  isFailed: boolean
   isEntered: boolean
   /** Its set-up failed the first time that it ran, so none of its tests run. */
   isBlocked: boolean
@@ -31,16 +32,24 @@ const MOST_SUITE_ERRORS = 10
 
 /** Merges what a file's processes say into the one tree that reporters see: each event once, in a valid order. */
 export class Report {
-  readonly #client: VitestClient
+  readonly #client: Pick<VitestClient, 'update'>
   readonly #file: File
+  readonly #onRunError: (failure: Failure) => void
   readonly #suites = new Map<Suite, SuiteRecord>()
   readonly #started = new Set<Task>()
-  readonly #finished = new Map<Task, TaskResult['state'] | undefined>()
+  readonly #finished = new Map<Task, TaskResult | undefined>()
 
-  constructor(client: VitestClient, file: File, leaves: Iterable<Task>) {
+  /** `onRunError` gets a failure that no task can be given. */
+  constructor(client: Pick<VitestClient, 'update'>, file: File, onRunError: (failure: Failure) => void) {
     this.#client = client
     this.#file = file
-    for (const leaf of leaves) for (const suite of ancestorsOf(leaf)) this.#recordOf(suite).pending++
+    this.#onRunError = onRunError
+    const count = (task: Task): void => {
+      if (task.type === 'test' || isLeaf(task)) return
+      this.#recordOf(task).pending = task.tasks.length
+      task.tasks.forEach(count)
+    }
+    count(file)
     // The file stays open until its snapshots are saved.
     if (!isLeaf(file)) this.#recordOf(file).pending++
   }
@@ -50,7 +59,7 @@ export class Report {
   }
 
   stateOf(task: Task): TaskResult['state'] | undefined {
-    return this.#finished.get(task)
+    return this.#finished.get(task)?.state
   }
 
   /** Whether this suite's results are merged here, as opposed to being a leaf or inside one. */
@@ -58,10 +67,15 @@ export class Report {
     return this.#suites.has(task as Suite)
   }
 
+  /** Whether reporters have heard of the suite. */
+  isOpen(suite: Suite): boolean {
+    return this.#suites.get(suite)?.result !== undefined
+  }
+
   /** Keeps a suite open while a unit may still add to it. The function that it returns lets go, once. */
   hold(suite: Suite): () => void {
-    let isHeld = true
-    this.#recordOf(suite).pending++
+    let isHeld = this.isMerged(suite) && !this.isFinished(suite)
+    if (isHeld) this.#recordOf(suite).pending++
     return () => {
       if (isHeld) this.#release(suite)
       isHeld = false
@@ -76,21 +90,45 @@ export class Report {
       this.#open(parentOf(task))
     }
     this.#client.update(task, event, result, meta)
-    if (endsTask(event)) this.#finish(task, result?.state)
+    if (endsTask(event)) this.#finish(task, result)
   }
 
   /** Changes a result that reporters have had. To Vitest, `test-cancel` only updates a task. */
-  amend(task: Task, { result, meta }: Update): void {
+  amend(task: Task, { result: changes, meta }: Update): void {
+    const result = changes ? { ...this.#finished.get(task), ...changes } : this.#finished.get(task)
+    if (this.isFinished(task)) this.#finished.set(task, result)
     this.#client.update(task, 'test-cancel', result, meta)
-    if (result?.state !== 'fail') return
-    for (const suite of ancestorsOf(task)) if (this.isMerged(suite)) this.#recordOf(suite).hasFailedChild = true
+    const parent = parentOf(task)
+    if (parent && result?.state === 'fail') this.markFailed(parent)
   }
 
-  /** Reports a leaf for which no process gave a result. */
-  conclude(leaf: Task, result: TaskResult | undefined, meta = leaf.meta): void {
-    const kind = leaf.type
-    this.forward(leaf, `${kind}-prepare`, { result, meta })
-    this.forward(leaf, `${kind}-finished`, { result, meta })
+  markFailed(suite: Suite): void {
+    if (!this.isMerged(suite) || this.stateOf(suite) === 'fail') return
+    const record = this.#recordOf(suite)
+    record.isFailed = true
+    if (this.isFinished(suite)) this.amend(suite, { result: { state: 'fail' }, meta: record.meta })
+  }
+
+  failSuite(suite: Suite, failures: Failure[]): void {
+    if (failures.length === 0) return
+    if (this.isFinished(suite)) for (const each of failures) this.failRun(each)
+    else if (this.isMerged(suite)) this.#addErrors(suite, failures)
+    else this.failLeaf(suite, failures)
+  }
+
+  failLeaf(leaf: Task, failures: Failure[]): void {
+    if (leaf.mode === 'skip' || leaf.mode === 'todo') this.skip(leaf)
+    else
+      this.#conclude(leaf, {
+        state: 'fail',
+        errors: failures.map((each) => ({ ...each })),
+        startTime: Date.now(),
+        duration: 0,
+      })
+  }
+
+  failRun(failure: Failure): void {
+    this.#onRunError(failure)
   }
 
   skip(leaf: Task): void {
@@ -100,8 +138,8 @@ export class Report {
       for (const task of tasksIn(leaf))
         this.forward(task, 'test-finished', { result: { state: 'skip' }, meta: task.meta })
     } else if (leaf.type === 'test')
-      this.conclude(leaf, leaf.mode === 'skip' || leaf.mode === 'todo' ? undefined : { state })
-    else this.conclude(leaf, { state, startTime: Date.now() })
+      this.#conclude(leaf, leaf.mode === 'skip' || leaf.mode === 'todo' ? undefined : { state })
+    else this.#conclude(leaf, { state, startTime: Date.now() })
   }
 
   /** For a suite that a cancelled run did not reach. Vitest itself tells reporters of what a skipped suite holds. */
@@ -110,12 +148,10 @@ export class Report {
     this.#open(parentOf(suite))
     for (const task of tasksIn(suite)) {
       this.#client.update(task, 'test-cancel', result, task.meta)
-      this.#finished.set(task, 'skip')
+      this.#finished.set(task, result)
     }
     for (const event of ['suite-prepare', 'suite-finished']) this.#client.update(suite, event, result, suite.meta)
-    for (let { pending } = this.#recordOf(suite); pending > 0; pending--) {
-      for (const outer of ancestorsOf(suite)) this.#release(outer)
-    }
+    this.#finish(suite, result)
   }
 
   /** Returns whether this is the first process to enter the suite. */
@@ -147,22 +183,29 @@ export class Report {
     const record = this.#recordOf(suite)
     Object.assign(record.meta, meta)
     if (result?.heap !== undefined && record.result) record.result = { ...record.result, heap: result.heap }
-    this.fail(suite, result?.errors ?? [])
-  }
-
-  fail(suite: Suite, failures: Failure[]): void {
-    const { errors } = this.#recordOf(suite)
-    if (failures.length > 0) this.#open(suite)
-    for (const failure of failures) {
-      const key = likenessOf(failure)
-      if (errors.size < MOST_SUITE_ERRORS && !errors.has(key)) errors.set(key, failure)
-    }
+    this.#addErrors(suite, result?.errors ?? [])
   }
 
   closeFile(): void {
     if (!this.isMerged(this.#file)) return
     this.#open(this.#file)
     this.#release(this.#file)
+  }
+
+  /** Reports a leaf for which no process gave a result. */
+  #conclude(leaf: Task, result: TaskResult | undefined): void {
+    const { type: kind, meta } = leaf
+    this.forward(leaf, `${kind}-prepare`, { result, meta })
+    this.forward(leaf, `${kind}-finished`, { result, meta })
+  }
+
+  #addErrors(suite: Suite, failures: Failure[]): void {
+    const { errors } = this.#recordOf(suite)
+    if (failures.length > 0) this.#open(suite)
+    for (const failure of failures) {
+      const key = likenessOf(failure)
+      if (errors.size < MOST_SUITE_ERRORS && !errors.has(key)) errors.set(key, failure)
+    }
   }
 
   #open(suite: Suite | undefined): void {
@@ -173,12 +216,12 @@ export class Report {
     this.#client.update(suite, 'suite-prepare', record.result, record.meta)
   }
 
-  #finish(task: Task, state: TaskResult['state'] | undefined): void {
-    this.#finished.set(task, state)
+  #finish(task: Task, result: TaskResult | undefined): void {
+    this.#finished.set(task, result)
     const parent = parentOf(task)
     if (!parent || !this.isMerged(parent)) return
-    if (state === 'fail') this.#recordOf(parent).hasFailedChild = true
-    if (!this.isMerged(task)) for (const suite of ancestorsOf(task)) this.#release(suite)
+    if (result?.state === 'fail') this.#recordOf(parent).isFailed = true
+    this.#release(parent)
   }
 
   #release(suite: Suite): void {
@@ -187,19 +230,15 @@ export class Report {
     if (!record.result) {
       // No process entered it, as an outer hook failed. This is how Vitest's runner says so.
       this.#client.update(suite, 'test-finished', { state: 'skip' }, record.meta)
-      return
+      return this.#finish(suite, { state: 'skip' })
     }
     for (const event of record.hookEvents) if (event.startsWith('after')) this.#emitHook(suite, event)
     const errors = [...record.errors.values()]
-    const state = errors.length > 0 || record.hasFailedChild ? 'fail' : 'pass'
+    const state = errors.length > 0 || record.isFailed ? 'fail' : 'pass'
     const duration = Date.now() - (record.result.startTime ?? 0)
-    this.#client.update(
-      suite,
-      'suite-finished',
-      { ...record.result, state, duration, ...(errors.length > 0 && { errors }) },
-      record.meta,
-    )
-    this.#finish(suite, state)
+    const result: TaskResult = { ...record.result, state, duration, ...(errors.length > 0 && { errors }) }
+    this.#client.update(suite, 'suite-finished', result, record.meta)
+    this.#finish(suite, result)
   }
 
   #emitHook(suite: Suite, event: string): void {
@@ -218,7 +257,7 @@ export class Report {
         meta: { ...suite.meta },
         errors: new Map(),
         hookEvents: new Set(),
-        hasFailedChild: false,
+        isFailed: false,
         isEntered: false,
         isBlocked: false,
       }

@@ -1,5 +1,8 @@
 import { snapshotNameOf, type Task } from '../../shared/vitest/tasks.ts'
-import type { InlineSnapshot, SnapshotChanges, SnapshotTotals, UnitOrder } from '../../shared/wire/messages.ts'
+import type { InlineSnapshot, SnapshotChanges, SnapshotTotals } from '../../shared/wire/snapshots.ts'
+import { type Failure, failure } from '../supervise/endings.ts'
+
+const CONFLICT = 'toMatchInlineSnapshot with different snapshots cannot be called at the same location'
 
 /** What a file's processes did to its snapshots, kept until one process saves it all. */
 export class SnapshotLedger {
@@ -20,23 +23,22 @@ export class SnapshotLedger {
   }
 
   /** Tests with one name share a counter, and a hint makes the name `test > hint`. */
-  countsFor(leaves: Task[]): UnitOrder['snapshotCounts'] {
+  countsFor(leaves: Task[]): SnapshotChanges['counts'] {
     if (this.#counts.size === 0 || leaves.length !== 1) return [...this.#counts]
     const own = snapshotNameOf(leaves[0] as Task)
-    const counts: UnitOrder['snapshotCounts'] = []
+    const counts: SnapshotChanges['counts'] = []
     for (const [name, count] of this.#counts) if (name.startsWith(own)) counts.push([name, count])
     return counts
   }
 
   /** The inline snapshots that differ from what another process had at the same place, as in a shared helper. */
-  conflictsIn(
-    changes: SnapshotChanges[],
-  ): (Omit<InlineSnapshot, 'snapshot'> & Record<'actual' | 'expected', string>)[] {
+  conflictsIn(changes: SnapshotChanges[]): Failure[] {
     return changes.flatMap(({ inlineSeen }) =>
       inlineSeen.flatMap((inline) => {
         const expected = this.#inline.get(placeOf(inline))?.snapshot
         const { file, line, column, snapshot: actual } = inline
-        return expected === undefined || expected === actual ? [] : [{ file, line, column, actual, expected }]
+        if (expected === undefined || expected === actual) return []
+        return [{ ...failure('Error', CONFLICT), actual, expected, stacks: [{ method: '', file, line, column }] }]
       }),
     )
   }

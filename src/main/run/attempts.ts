@@ -1,7 +1,9 @@
 import type { TaskResult, Test } from '../../shared/vitest/tasks.ts'
-import type { AttemptPosition } from '../../shared/wire/messages.ts'
+import type { AttemptPosition } from '../../shared/wire/jobs.ts'
+import type { AttemptOptions } from '../../shared/wire/messages.ts'
+import type { Update } from '../vitest/message-validator.ts'
 
-export interface Verdict {
+export interface NextStep {
   /** Whether Vitest would emit `test-retried` now. */
   isRetried: boolean
   delay: number
@@ -11,19 +13,23 @@ export interface Verdict {
 export class Attempts {
   /** `undefined` once the test has its result. */
   next: AttemptPosition | undefined
-  readonly #test: Test
+  meta: Update['meta']
+  readonly test: Test
   readonly #isVitest4: boolean
+  #options: AttemptOptions
   #result: TaskResult
   #hasFailedRepeat = false
   #wasFailedByPool = false
 
-  /** `soFar` is the result of a test that was interrupted while Vitest itself ran the loop. */
-  constructor(test: Test, vitestMajor: number, soFar?: TaskResult) {
-    this.#test = test
+  /** `soFar` is the last that was heard of a test that was interrupted while Vitest itself ran the loop. */
+  constructor(test: Test, vitestMajor: number, soFar?: Update) {
+    const { retryCount: retries = 0, repeatCount: repeat = 0 } = soFar?.result ?? {}
+    this.test = test
+    this.meta = soFar?.meta ?? test.meta
     this.#isVitest4 = vitestMajor === 4
-    const retries = soFar?.retryCount ?? 0
-    this.#result = { ...soFar, state: 'run', retryCount: retries }
-    this.next = { repeat: soFar?.repeatCount ?? 0, retry: Math.min(retries, this.#retry.count), retries }
+    this.#options = declaredOptions(test)
+    this.#result = { ...soFar?.result, state: 'run', retryCount: retries }
+    this.next = { repeat, retry: Math.min(retries, this.#options.retries), retries }
   }
 
   get result(): TaskResult {
@@ -47,8 +53,12 @@ export class Attempts {
     }
   }
 
-  /** `byPool` is set where the attempt failed by a death, a leak or the like, and not by what it threw. */
-  record(attempt: TaskResult, byPool: boolean): Verdict {
+  /**
+   * `byPool` is set where the attempt failed by a death, a leak or the like, and not by what it threw. `options` are
+   * the test's as the attempt left them, if it got that far.
+   */
+  record(attempt: TaskResult, byPool: boolean, options?: AttemptOptions): NextStep {
+    this.#options = options ?? this.#options
     const position = this.next as AttemptPosition
     const duration = (this.#result.duration ?? 0) + (attempt.duration ?? 0)
     const attempts = this.#isVitest4 ? {} : { attempts: this.#listWith(attempt, position) }
@@ -62,17 +72,17 @@ export class Attempts {
       return { isRetried: false, delay: 0 }
     }
     this.#result = { ...this.during(attempt), ...attempts, duration }
-    const { count, delay } = this.#retry
+    const { retries, repeats, delay } = this.#options
     const hasFailed = attempt.state !== 'pass'
-    const hasRetriesLeft = hasFailed && position.retry < count
-    if (hasRetriesLeft && this.#meetsCondition()) {
+    const hasRetriesLeft = hasFailed && position.retry < retries
+    if (hasRetriesLeft && (options && !byPool ? options.meetsCondition : this.#meetsDeclaredCondition())) {
       this.next = { ...position, retry: position.retry + 1, retries: position.retries + 1 }
       this.#result.retryCount = this.next.retries
       return { isRetried: true, delay }
     }
     this.#hasFailedRepeat ||= hasFailed
     this.#wasFailedByPool ||= byPool
-    if (position.repeat < (this.#test.repeats ?? 0)) this.next = { ...position, repeat: position.repeat + 1, retry: 0 }
+    if (position.repeat < repeats) this.next = { ...position, repeat: position.repeat + 1, retry: 0 }
     else this.#conclude()
     return { isRetried: hasFailed && !hasRetriesLeft, delay: 0 }
   }
@@ -81,7 +91,7 @@ export class Attempts {
     this.next = undefined
     this.#result.state = this.#hasFailedRepeat ? 'fail' : 'pass'
     // A process that died is not the failure that `test.fails` expects.
-    if (!this.#isVitest4 || !this.#test.fails || this.#wasFailedByPool) return
+    if (!this.#isVitest4 || !this.#options.fails || this.#wasFailedByPool) return
     const message = 'Expect test to fail'
     const unexpected = [{ name: 'Error', message, stack: `Error: ${message}` }]
     Object.assign(
@@ -104,16 +114,14 @@ export class Attempts {
     return [...((this.#result.attempts as unknown[] | undefined) ?? []), entry]
   }
 
-  get #retry(): { count: number; delay: number; condition?: unknown } {
-    const { retry = 0 } = this.#test
-    return typeof retry === 'number'
-      ? { count: retry, delay: 0 }
-      : { ...retry, count: retry.count ?? 0, delay: retry.delay ?? 0 }
-  }
-
-  /** Vitest drops a condition that is a function as it collects the file, on every pool. */
-  #meetsCondition(): boolean {
-    const { condition } = this.#retry
+  /** For a failure that the process did not see. Vitest drops a function as it collects the file, on every pool. */
+  #meetsDeclaredCondition(): boolean {
+    const condition = typeof this.test.retry === 'object' ? this.test.retry.condition : undefined
     return !(condition instanceof RegExp) || condition.test(String(this.#result.errors?.at(-1)?.message ?? ''))
   }
+}
+
+function declaredOptions({ retry = 0, repeats = 0, fails = false }: Test): AttemptOptions {
+  const { count: retries = 0, delay = 0 } = typeof retry === 'number' ? { count: retry } : retry
+  return { retries, repeats, fails, delay, meetsCondition: true }
 }

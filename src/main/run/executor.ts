@@ -1,203 +1,149 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ancestorsOf, type Suite, type Task, type TaskResult, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
-import { AMENDED_EVENT, type UnitOrder } from '../../shared/wire/messages.ts'
-import type { FileState } from '../file-context.ts'
-import { Handover } from '../handover.ts'
+import { ancestorsOf, type Task, type TaskResult, type Test } from '../../shared/vitest/tasks.ts'
+import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
 import type { Unit } from '../plan/plan.ts'
-import type { Outcome } from '../process/test-process.ts'
-import type { Failure } from '../supervise/endings.ts'
-import type { Lane } from '../templates/template.ts'
-import type { Update } from '../vitest/message-validator.ts'
+import type { Report } from '../report/report.ts'
+import type { SnapshotLedger } from '../report/snapshot-ledger.ts'
+import { type Failure, failure } from '../supervise/endings.ts'
 import { Attempts } from './attempts.ts'
-import { Blame, noResult } from './judge.ts'
-import { type LeafHandler, Progress } from './progress.ts'
+import { interrupted } from './judge.ts'
+import type { Processes, Settled, Share } from './processes.ts'
 
-/** One process's share of a unit. */
-interface Assignment {
-  unit: Unit
-  order: Omit<UnitOrder, 'snapshotCounts'>
-  leaves: Task[]
-  onLeaf: LeafHandler
-  onSuiteEnd?: (suite: Suite) => void
+interface Parts {
+  processes: Pick<Processes, 'run'>
+  report: Report
+  ledger: SnapshotLedger
+  cancelled: AbortSignal
+  vitestMajor: number
+  /** Called once reporters have been sent a failure that Vitest's runner in the process has not counted for `bail`. */
+  onFailure(): Promise<void>
 }
-
-type Result = { outcome: Outcome; progress: Progress } | { failures: Failure[] }
 
 /** Runs units, in as many processes as their attempts and deaths take, until each of their leaves has one result. */
 export class Executor {
-  readonly #state: FileState
-  readonly #tasks: Map<string, Task>
-  readonly #blame: Blame
+  readonly #parts: Parts
 
-  constructor(state: FileState) {
-    this.#state = state
-    this.#blame = new Blame(state)
-    this.#tasks = new Map([...tasksIn(state.file)].map((task) => [task.id, task]))
+  constructor(parts: Parts) {
+    this.#parts = parts
   }
 
-  async run(unit: Unit, lane: Lane): Promise<void> {
-    const { report } = this.#state
-    const suites = [...new Set(unit.leaves.flatMap(ancestorsOf))].sort(
-      (a, b) => ancestorsOf(b).length - ancestorsOf(a).length,
-    )
-    const holds = new Map(suites.map((suite) => [suite, report.hold(suite)]))
-    const [first] = unit.leaves
-    if (unit.kind === 'test' && first?.type === 'test')
-      await this.#runAttempts(first, this.#attemptsOf(first), unit, lane)
-    else await this.#runShared(unit, lane, holds)
-    for (const leaf of unit.leaves) if (!report.isFinished(leaf)) report.skip(leaf)
-    for (const release of holds.values()) release()
-  }
-
-  async #runAttempts(test: Test, attempts: Attempts, unit: Unit, lane: Lane, knownMeta = {}): Promise<void> {
-    const { report, context, ledger } = this.#state
-    let meta: Update['meta'] = { ...test.meta, ...knownMeta }
-    let earlierMeta = knownMeta
-    while (attempts.next && this.#mayRun(test)) {
-      let last: TaskResult | undefined
-      const onLeaf: LeafHandler = (_, event, update) => {
-        meta = { ...earlierMeta, ...update.meta }
-        if (event === 'test-finished' || event === AMENDED_EVENT) last = update.result ?? { state: 'skip' }
-        else if (event !== 'test-retried') report.forward(test, event, { result: attempts.during(update.result), meta })
+  async run(unit: Unit, slot: number): Promise<void> {
+    const { report, vitestMajor } = this.#parts
+    // A test whose shared process died under it goes on alone, before the rest of its unit.
+    const alone = unit.shares === 'test' ? [new Attempts(unit.leaves[0] as Test, vitestMajor)] : []
+    for (let isFirst = true; ; isFirst = false) {
+      const [attempts] = alone
+      if (attempts?.next && this.#mayRun(attempts.test)) await this.#attempt(attempts, unit, slot)
+      else if (attempts) await this.#conclude(alone.shift() as Attempts)
+      else {
+        const leaves = unit.leaves.filter((leaf) => !report.isFinished(leaf) && this.#mayRun(leaf))
+        if (leaves.length === 0) break
+        alone.push(...((await this.#runTogether({ unit, slot, leaves, isFirst })) ?? []))
       }
-      const order = { leaves: [test.id], attempt: attempts.next }
-      const result = await this.#runProcess({ unit, order, leaves: [test], onLeaf }, lane)
-      earlierMeta = meta
-      const { attempt, byPool } = this.#judge(test, last, result)
-      if (attempt.state !== 'skip') report.forward(test, 'test-prepare', { result: attempts.during(undefined), meta })
-      const { isRetried, delay } = attempts.record(attempt, byPool)
-      if ('outcome' in result) ledger[attempts.next ? 'commitUseOnly' : 'commit'](result.outcome.snapshots)
-      if (delay > 0) await sleep(delay, undefined, { signal: context.cancelled }).catch(() => {})
-      if (isRetried) report.forward(test, 'test-retried', { result: { ...attempts.result }, meta })
     }
-    // Where the run was cancelled between attempts, a failure so far stands.
-    const result = attempts.next
-      ? attempts.result.errors && { ...attempts.result, state: 'fail' as const }
-      : attempts.result
-    if (!result) return
-    report.forward(test, 'test-finished', { result, meta })
-    if (result.state === 'fail' && context.project.config.bail) await this.#bailIfDue()
+    for (const leaf of unit.leaves) if (!report.isFinished(leaf)) report.skip(leaf)
+  }
+
+  async #attempt(attempts: Attempts, unit: Unit, slot: number): Promise<void> {
+    const { processes, report, ledger, cancelled } = this.#parts
+    const { test, meta: earlierMeta } = attempts
+    const share: Share = { unit, slot, leaves: [test], attempt: attempts.next }
+    const delay = await processes.run(
+      share,
+      ({ event, update }) => {
+        attempts.meta = { ...earlierMeta, ...update.meta }
+        if (event === AMENDED_EVENT && report.isFinished(test))
+          report.amend(test, { result: undefined, meta: attempts.meta })
+        else if (!['test-finished', 'test-retried', AMENDED_EVENT].includes(event))
+          report.forward(test, event, { result: attempts.during(update.result), meta: attempts.meta })
+      },
+      (settled) => {
+        const { result, byPool } = this.#resultOf(test, settled)
+        if (result.state !== 'skip')
+          report.forward(test, 'test-prepare', { result: attempts.during(undefined), meta: attempts.meta })
+        const { isRetried, delay } = attempts.record(result, byPool, settled.options)
+        ledger[attempts.next ? 'commitUseOnly' : 'commit'](settled.snapshots)
+        if (isRetried) report.forward(test, 'test-retried', { result: { ...attempts.result }, meta: attempts.meta })
+        return delay
+      },
+    )
+    if (delay) await sleep(delay, undefined, { signal: cancelled }).catch(() => {})
   }
 
   /** What one process's attempt at a test comes to, and whether it was the pool that failed it. */
-  #judge(test: Test, reported: TaskResult | undefined, result: Result): { attempt: TaskResult; byPool: boolean } {
-    if ('failures' in result) return { attempt: this.#blame.interrupted(undefined, result.failures), byPool: true }
-    const { outcome, progress } = result
-    const added = this.#blame.aftermath(outcome, test)
-    const running = progress.running.get(test)
-    if (running && outcome.failure) {
-      return { attempt: this.#blame.interrupted(running.result, [outcome.failure, ...added], outcome), byPool: true }
+  #resultOf(test: Test, { verdict, progress, problems }: Settled): { result: TaskResult; byPool: boolean } {
+    const isCancelled = this.#parts.cancelled.aborted
+    if (verdict.kind === 'not-started')
+      return { result: interrupted(undefined, verdict.failures, isCancelled), byPool: true }
+    const running = 'tests' in verdict && verdict.tests.get(test)
+    if (running) {
+      const result = interrupted(running.result, [verdict.failure, ...problems], verdict.kind === 'cancelled')
+      return { result, byPool: true }
     }
-    const blamed = this.#blame.onSuite(outcome, progress)
+    const reported = progress.finished.get(test)
     if (!reported) {
-      const isExcused = blamed !== undefined || progress.hasSkipped(test) || this.#state.context.cancelled.aborted
-      return { attempt: isExcused ? { state: 'skip' } : { state: 'fail', errors: [noResult()] }, byPool: true }
+      const isExcused = verdict.kind === 'suite-died' || progress.hasSkipped(test) || progress.hasFailure || isCancelled
+      return { result: isExcused ? { state: 'skip' } : { state: 'fail', errors: [noResult()] }, byPool: true }
     }
-    if (added.length === 0) return { attempt: reported, byPool: false }
-    return { attempt: { ...reported, state: 'fail', errors: [...(reported.errors ?? []), ...added] }, byPool: true }
+    const result = reported.result ?? { state: 'skip' }
+    if (problems.length === 0) return { result, byPool: false }
+    return { result: { ...result, state: 'fail', errors: [...(result.errors ?? []), ...problems] }, byPool: true }
   }
 
-  async #runShared(unit: Unit, lane: Lane, holds: Map<Suite, () => void>): Promise<void> {
-    const { report, plan, ledger } = this.#state
-    const remaining = (): Task[] => unit.leaves.filter((leaf) => !report.isFinished(leaf) && this.#mayRun(leaf))
-    let isWholeFile = plan.units.length === 1 && unit.leaves.length === plan.leaves.size
-    let leaves = remaining()
-    while (leaves.length > 0) {
-      const order = isWholeFile
-        ? { saveSnapshots: { changes: [], skipped: [], keepAll: false } }
-        : { leaves: leaves.map(({ id }) => id) }
-      // The unit's own suite stays open for what is only known as the process ends.
-      const home = this.#homeOf(unit)
-      const onSuiteEnd = (suite: Suite): void => (ancestorsOf(suite).includes(home) ? holds.get(suite)?.() : undefined)
-      const onLeaf: LeafHandler = (task, event, update) =>
-        event === AMENDED_EVENT ? report.amend(task, update) : report.forward(task, event, update)
-      const result = await this.#runProcess({ unit, order, leaves, onLeaf, onSuiteEnd }, lane)
-      isWholeFile = false
-      if ('failures' in result) this.#blame.failRest(leaves, home, result.failures)
-      else {
-        this.#blame.failSuite(home, this.#blame.aftermath(result.outcome, home))
-        ledger.commit(result.outcome.snapshots)
-        await this.#settleShared(unit, lane, leaves, result)
-      }
-      leaves = remaining()
-    }
+  async #conclude({ test, next, result, meta }: Attempts): Promise<void> {
+    // Where the run was cancelled between attempts, a failure so far stands.
+    const final = next ? result.errors && { ...result, state: 'fail' as const } : result
+    if (!final) return
+    this.#parts.report.forward(test, 'test-finished', { result: final, meta })
+    if (final.state === 'fail') await this.#parts.onFailure()
   }
 
-  async #settleShared(
-    unit: Unit,
-    lane: Lane,
-    leaves: Task[],
-    { outcome, progress }: Extract<Result, { outcome: Outcome }>,
-  ): Promise<void> {
-    const { report, context } = this.#state
-    if (outcome.failure && progress.running.size > 0) {
-      for (const [test, { result, meta }] of progress.running as Map<Test, Update>) {
-        if (report.isFinished(test)) return this.#blame.failRest(leaves, this.#homeOf(unit), [outcome.failure])
-        const attempts = this.#attemptsOf(test, result)
-        const { isRetried } = attempts.record(
-          this.#blame.interrupted({ ...result, errors: undefined }, [outcome.failure], outcome),
-          true,
-        )
-        if (isRetried) report.forward(test, 'test-retried', { result: { ...attempts.result }, meta })
-        await this.#runAttempts(test, attempts, unit, lane, meta)
-      }
-      return
-    }
-    const blamed = this.#blame.onSuite(outcome, progress)
+  /** Resolves to the tests that were running when the process died. */
+  #runTogether(share: Share): Promise<Attempts[] | undefined> {
+    const { processes, report, ledger, vitestMajor } = this.#parts
+    return processes.run(
+      share,
+      ({ task, event, update }) =>
+        event === AMENDED_EVENT ? report.amend(task, update) : report.forward(task, event, update),
+      (settled) => {
+        const { verdict } = settled
+        report.failSuite(share.unit.home, settled.problems)
+        ledger.commit(settled.snapshots)
+        if (!('tests' in verdict) || verdict.tests.size === 0) return this.#accountFor(share.leaves, settled)
+        return [...verdict.tests].map(([test, { result, meta }]) => {
+          const attempts = new Attempts(test, vitestMajor, { result, meta })
+          const died = interrupted({ ...result, errors: undefined }, [verdict.failure], verdict.kind === 'cancelled')
+          if (attempts.record(died, true).isRetried)
+            report.forward(test, 'test-retried', { result: { ...attempts.result }, meta })
+          return attempts
+        })
+      },
+    )
+  }
+
+  /** Gives a result to each leaf that a process left without one, unless it can go on in a new process. */
+  #accountFor(leaves: Task[], { verdict, progress }: Settled): [] {
+    const { report, cancelled } = this.#parts
     const unfinished = leaves.filter((leaf) => !report.isFinished(leaf))
-    // The rest go on in a new process, but not through a set-up that has just killed one.
-    const isFatal = blamed && (!progress.hasReached(blamed) || unfinished.length === leaves.length)
+    const blamed = verdict.kind === 'suite-died' ? verdict.suite : undefined
+    // The rest go on, but not through a set-up that has just killed a process.
+    const isFatal = verdict.kind === 'suite-died' && (verdict.isInSetUp || unfinished.length === leaves.length)
+    const failures =
+      verdict.kind === 'not-started' ? verdict.failures : ['failure' in verdict ? verdict.failure : noResult()]
+    const failedSetUp = verdict.kind === 'finished' && progress.hasFailure && progress.finished.size === 0
     for (const leaf of unfinished) {
-      if (progress.hasSkipped(leaf) || context.cancelled.aborted || (isFatal && ancestorsOf(leaf).includes(blamed)))
-        report.skip(leaf)
-      else if (!blamed || leaf === blamed) this.#blame.failAll([leaf], [outcome.failure ?? noResult()])
+      const isBehindBlamed = isFatal && ancestorsOf(leaf).some((suite) => suite === blamed)
+      if (progress.hasSkipped(leaf) || cancelled.aborted || isBehindBlamed || failedSetUp) report.skip(leaf)
+      else if (!blamed || leaf === blamed) report.failLeaf(leaf, failures)
     }
-  }
-
-  /** Where a fork gives up, the whole assignment starts over, as tests that share a process may build on each other. */
-  async #runProcess(assignment: Assignment, lane: Lane, handover?: Handover): Promise<Result> {
-    const { unit, order, leaves, onLeaf, onSuiteEnd = () => {} } = assignment
-    const { plan, report, ledger, strategy, context } = this.#state
-    const { retry, repeats = 0 } = leaves[0] as Test
-    const planned = plan.units.length + (order.attempt ? repeats + (retry ? 1 : 0) : 0)
-    const ready = await lane.take({ wantsSpawn: unit.kind === 'file', planned })
-    if ('failures' in ready) return ready
-    const { visit } = ready
-    const pass: LeafHandler = (task, event, update) =>
-      onLeaf(task, event, handover?.keepFailure(task, update) ?? update)
-    const progress = new Progress(report, this.#tasks, leaves, pass, onSuiteEnd)
-    visit.repeats.startAfter(handover?.repeats)
-    const outcome = await (context.cancelled.aborted
-      ? visit.dismiss()
-      : visit.run({ ...order, snapshotCounts: ledger.countsFor(leaves) }, progress))
-    if (outcome.needsSpawn === undefined) {
-      ledger.isIncomplete ||= outcome.failure !== undefined
-      return { outcome, progress }
-    }
-    strategy.stepDown({ reason: outcome.needsSpawn, needsSpawn: true })
-    strategy.explain()
-    return this.#runProcess(assignment, lane, new Handover(visit.repeats, progress.lastHeard))
-  }
-
-  /** The innermost suite around all of a unit's leaves. */
-  #homeOf({ leaves }: Unit): Suite {
-    const around = ancestorsOf(leaves.at(-1) as Task)
-    return ancestorsOf(leaves[0] as Task).find((suite) => around.includes(suite)) ?? this.#state.file
+    return []
   }
 
   #mayRun(leaf: Task): boolean {
-    return !this.#state.context.cancelled.aborted && !this.#state.report.isBlocked(leaf)
+    return !this.#parts.cancelled.aborted && !this.#parts.report.isBlocked(leaf)
   }
+}
 
-  #attemptsOf(test: Test, soFar?: TaskResult): Attempts {
-    return new Attempts(test, this.#state.context.project.major, soFar)
-  }
-
-  async #bailIfDue(): Promise<void> {
-    const { client, project } = this.#state.context
-    await client.drained()
-    project.bailIfDue()
-    // Vitest sends the cancellation back a few promises later.
-    await sleep(0)
-  }
+function noResult(): Failure {
+  return failure('Error', 'The test process ended without reporting a result for this test.')
 }

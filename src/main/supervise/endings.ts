@@ -113,6 +113,6 @@ function lastWords(stderr: string): string {
 }
 
 /** Text from a process must not steer the terminal, or break an XML report. */
-function plain(text: string): string {
+export function plain(text: string): string {
   return stripVTControlCharacters(text).replace(/[^\P{Cc}\n\t]/gu, '')
 }

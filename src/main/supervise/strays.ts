@@ -22,7 +22,12 @@ export class Strays {
 
   /** Notes its descendants while it lives: afterwards, one with a cleared environment shows no sign of whose it is. */
   look(): void {
-    if (!this.#child.hasExited()) this.#remember(withDescendants(platform.children(this.#child.pid)))
+    if (!this.#child.hasExited()) this.#remember(withDescendants(this.#child.children()))
+  }
+
+  /** For a process that is still running. */
+  get exist(): boolean {
+    return this.#remember(withDescendants([...this.#child.children(), ...this.#child.orphans()])).length > 0
   }
 
   /** Call once the process has exited. Resolves, when all are gone, to those that had to be ended. */

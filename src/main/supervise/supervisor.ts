@@ -5,17 +5,22 @@ import { encodeFrame, FrameReader } from '../../shared/wire/frames.ts'
 import type { FromChild, ToChild } from '../../shared/wire/messages.ts'
 import type { ProcessInfo } from '../platform/platform.ts'
 import { platform } from '../platform/processes.ts'
-import type { Output, ProcessHandle } from '../process/process-handle.ts'
+import type { ProcessHandle } from '../process/process-handle.ts'
 import { Tail } from '../process/tail.ts'
 import type { Death } from './endings.ts'
 import { afterMark, OutputGate } from './output.ts'
 import { Strays } from './strays.ts'
 import { type Limits, TICK_MS, Watchdog } from './watchdog.ts'
 
-export interface Rules extends Limits, Output {
+export interface Rules extends Limits {
   memoryLimit: MemoryLimit | undefined
   mapStack(frames: string): string
   onDescendant(descendant: ProcessInfo): void
+}
+
+export interface Listener {
+  onMessage(message: FromChild): void
+  onOutput(stream: 'stdout' | 'stderr', chunk: Buffer): void
 }
 
 export interface Ending {
@@ -36,26 +41,25 @@ const TRACE_MARK = 'KEYBOARD_INTERRUPT'
 export class Supervisor {
   readonly child: ProcessHandle
   readonly output = new OutputGate()
-  /** Settles when the process and all that it started are gone. Never, after `release`. */
+  /** Settles when the process and all that it started are gone. */
   readonly ended: Promise<Ending>
   readonly #rules: Rules
-  readonly #onMessage: (message: FromChild) => void
+  readonly #listener: Listener
   readonly #watchdog: Watchdog
   readonly #strays: Strays
   readonly #stderr = new Tail()
-  readonly #ticker: NodeJS.Timeout
+  #ticker: NodeJS.Timeout | undefined
   #ticks = 0
   #isDone = false
-  #isReleased = false
   #isHeard = true
   #verdict: Death | undefined
   #onStack: ((stack: string) => void) | undefined
 
-  /** With `hidesLoad`, output counts from the mark that the process writes once it has loaded the file. */
-  constructor(child: ProcessHandle, rules: Rules, hidesLoad: boolean, onMessage: (message: FromChild) => void) {
+  /** With `isSilent`, output counts from the marker that the process writes as its silence ends. */
+  constructor(child: ProcessHandle, rules: Rules, isSilent: boolean, listener: Listener) {
     this.child = child
     this.#rules = rules
-    this.#onMessage = onMessage
+    this.#listener = listener
     this.#watchdog = new Watchdog(rules)
     this.#strays = new Strays(child, rules.onDescendant)
     const reader = new FrameReader((message) => this.#hear(message as FromChild))
@@ -67,9 +71,33 @@ export class Supervisor {
       }
     })
     for (const name of ['stdout', 'stderr'] as const)
-      this.#forward(name, hidesLoad ? afterMark(child.marker) : undefined)
-    this.#ticker = setInterval(() => this.#tick(), TICK_MS)
-    this.ended = new Promise((resolve) => void child.exited.then(() => this.#isReleased || resolve(this.#windUp())))
+      this.#forward(name, isSilent ? afterMark(child.marker) : undefined)
+    this.begin('loading')
+    this.ended = child.exited.then(() => this.#windUp())
+  }
+
+  get hasDescendants(): boolean {
+    return this.#strays.exist
+  }
+
+  /** Call as the process is given a job. */
+  begin(kind: 'loading' | 'between'): void {
+    this.child.isWorking = true
+    this.#watchdog.enter({ kind })
+    if (!this.child.hasExited()) this.#ticker ??= setInterval(() => this.#tick(), TICK_MS)
+  }
+
+  /** Lifts the deadline of a paused process until its next job. Its output and its end are still heard. */
+  suspend(): void {
+    this.child.isWorking = false
+    clearInterval(this.#ticker)
+    this.#ticker = undefined
+    this.output.flush()
+  }
+
+  /** The time that the process waits for this does not count against it. */
+  excuse<Result>(answer: Promise<Result>): Promise<Result> {
+    return answer.finally(this.#watchdog.excuse())
   }
 
   send(message: ToChild): void {
@@ -94,28 +122,20 @@ export class Supervisor {
     this.child.kill('SIGKILL')
   }
 
-  /** Stops watching a process that has become a fork server. */
-  release(): void {
-    this.#isReleased = true
-    clearInterval(this.#ticker)
-    this.output.flush()
-  }
-
   #forward(name: 'stdout' | 'stderr', filter: ((chunk: Buffer) => Buffer) | undefined): void {
     read(this.child[name], (chunk) => {
       const shown = filter ? filter(chunk) : chunk
       if (name === 'stderr') this.#stderr.add(chunk)
-      if (shown.length > 0) this.show(shown.length, () => this.#rules[name].write(shown))
+      if (shown.length > 0) this.show(shown.length, () => this.#listener.onOutput(name, shown))
     })
   }
 
   #hear(message: FromChild): void {
-    if (message.type === 'stuck') this.#onStack?.(String(message.stack))
+    if (message.type === 'stuck') return this.#onStack?.(String(message.stack))
     if (!this.#isHeard) return
-    if (message.type === 'call') this.#watchdog.noteProgress()
     if (message.type === 'phase') this.#watchdog.enter({ ...message.phase })
     else if (message.type === 'memory') this.#checkMemory(message.bytes)
-    else this.#onMessage(message)
+    else this.#listener.onMessage(message)
     if (message.type !== 'done' || this.#verdict) return
     this.#isHeard = false
     this.#isDone = true

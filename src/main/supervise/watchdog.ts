@@ -16,6 +16,7 @@ export class Watchdog {
   readonly #limits: Limits
   #phase: Phase = { kind: 'loading' }
   #elapsed = 0
+  #excuses = 0
   #isCancelled = false
 
   constructor(limits: Limits) {
@@ -41,9 +42,13 @@ export class Watchdog {
     this.#elapsed = 0
   }
 
-  /** A file that is still fetching modules is not stuck. */
-  noteProgress(): void {
-    if (this.#phase.kind === 'loading' && !this.#isCancelled) this.#elapsed = 0
+  /** Stops the clock of loading and teardown until the returned function is called. A slow transform is no hang. */
+  excuse(): () => void {
+    this.#excuses++
+    return () => {
+      this.#excuses--
+      if (this.#phase.kind === 'loading' && !this.#isCancelled) this.#elapsed = 0
+    }
   }
 
   /** From now on a test that does not stop gets only the grace. Clean-up keeps its time. */
@@ -57,6 +62,7 @@ export class Watchdog {
    * not run, and could not have heard from the process, does not count against it.
    */
   tick(): boolean {
+    if (this.#excuses > 0 && !('timeout' in this.#phase) && !this.#isCancelled) return false
     this.#elapsed += TICK_MS
     if (this.#isCancelled && (this.#isInterruptible || this.timeout === 0)) return this.#elapsed > GRACE_MS
     return this.#limits.hasDeadlines && this.timeout > 0 && this.#elapsed > this.timeout + GRACE_MS

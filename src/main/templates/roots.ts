@@ -1,66 +1,98 @@
-import { SPAWN_FLAGS } from '../../shared/wire/launch.ts'
+import { FORK_FLAGS, SPAWN_FLAGS } from '../../shared/wire/launch.ts'
+import type { Hazard } from '../../shared/wire/messages.ts'
 import { Janitor } from '../platform/janitor.ts'
-import { ForkEngine, type Refusal } from '../process/fork-engine.ts'
-import { ForkServer } from '../process/fork-server.ts'
-import type { Engine, ProcessHandle } from '../process/process-handle.ts'
+import type { Owner } from '../process/owner.ts'
 import { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
 import { Spawner } from '../process/spawner.ts'
+import { withinStartLimit } from '../process/start-limit.ts'
+import { TestProcess } from '../process/test-process.ts'
 import type { Project } from '../vitest/project.ts'
+import { type ProcessSource, Template } from './template.ts'
 
-/** These take longer to import than Vitest does, so each gets a fork engine that has imported it. */
-const HEAVY_ENVIRONMENTS = ['jsdom', 'happy-dom']
+const SELF_TEST_LIMIT_MS = 20_000
 
-export type Forker = { engine: Engine } | { refusal: Refusal }
+export interface Refusal {
+  reason: string
+  /** The project is the cause, and not the installation. */
+  isTheProjects: boolean
+}
 
-/** The engines of a run, which its files and projects share wherever their processes start alike. */
-export class Engines {
-  readonly #sockets = new SocketServer()
-  readonly janitor: Janitor = new Janitor(this.#sockets.runId)
-  readonly #spawners = new Map<string, Engine>()
-  readonly #forkers = new Map<string, Promise<Forker>>()
-  readonly #started: Engine[] = []
+/** The tops of a run's trees: Node with Vitest imported. Files and projects share them where they start alike. */
+export class Roots {
+  readonly sockets: SocketServer = new SocketServer()
+  readonly janitor: Janitor = new Janitor(this.sockets.runId)
+  readonly #spawned = new Map<string, ProcessSource>()
+  readonly #forked = new Map<string, Promise<Template | Refusal>>()
+  readonly #closers: (() => unknown)[] = []
 
-  spawner(project: Project): Engine {
-    const { env, execArgv, vitestPath } = project.launch
+  /** Gives a new Node process each time. */
+  spawned(project: Project): ProcessSource {
     const key = JSON.stringify(project.launch)
-    let engine = this.#spawners.get(key)
-    if (!engine) {
-      engine = new Spawner(this.#sockets, {
-        env,
-        execArgv: [...execArgv, ...SPAWN_FLAGS],
-        boot: { vitestPath },
-        onWaiting: project.isInspected ? (chunk) => project.output.stderr.write(chunk) : undefined,
-      })
-      // A spare would take the debugger's port, or write a profile of nothing.
-      if (!project.debuggingFlag) engine = new SpareProcess(engine)
-      this.#spawners.set(key, engine)
-      this.#started.push(engine)
-    }
-    return engine
+    // A spare would take the debugger's port, or write a profile of nothing.
+    const source = this.#spawned.get(key) ?? this.#spawner(project, false, !project.debuggingFlag)
+    this.#spawned.set(key, source)
+    return source
   }
 
-  forker(project: Project, environment: string): Promise<Forker> {
-    const { env, execArgv, vitestPath } = project.launch
-    const forkAfter = HEAVY_ENVIRONMENTS.includes(environment) ? environment : ''
-    const key = JSON.stringify([project.launch, forkAfter])
-    let forker = this.#forkers.get(key)
-    if (!forker) {
-      const engine = new ForkEngine(this.#sockets, { env, execArgv, boot: { vitestPath, forkAfter } }, project.output)
-      this.#started.push(engine)
-      forker = engine.selfTest().then((refusal) => (refusal === undefined ? { engine } : { refusal }))
-      this.#forkers.set(key, forker)
-    }
-    return forker
-  }
-
-  serverFrom(loaded: ProcessHandle, plannedForks: number): Promise<ForkServer> {
-    return ForkServer.from(loaded, this.#sockets, plannedForks)
+  /** Gives forks of one Node process, once one of them has passed the self-test. */
+  forked(project: Project, owner: Owner): Promise<Template | Refusal> {
+    const key = JSON.stringify(project.launch)
+    const root = this.#forked.get(key) ?? this.#startForking(project, owner)
+    this.#forked.set(key, root)
+    // A test that was cut short by a cancellation says nothing of the next run.
+    void root.then(() => owner.supervision.cancelled.aborted && this.#forked.delete(key))
+    return root
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#started.map((engine) => engine.close()))
+    await Promise.all(this.#closers.map((close) => close()))
     this.janitor.endAll()
-    this.#sockets.close()
+    this.sockets.close()
   }
+
+  #spawner(project: Project, isForkable: boolean, keepsSpare: boolean): ProcessSource {
+    const { env, execArgv, vitestPath } = project.launch
+    const spawner = new Spawner(this.sockets, {
+      env,
+      execArgv: [...execArgv, ...(isForkable ? FORK_FLAGS : SPAWN_FLAGS)],
+      boot: { vitestPath, isForkable },
+      onWaiting: project.isInspected ? (chunk) => project.output.stderr.write(chunk) : undefined,
+    })
+    const spare = new SpareProcess(spawner)
+    this.#closers.push(() => Promise.all([spare.close(), spawner.close()]))
+    return { take: async (owner, isRepeat = false) => new TestProcess(await spare.start(keepsSpare), owner, isRepeat) }
+  }
+
+  async #startForking(project: Project, owner: Owner): Promise<Template | Refusal> {
+    let hazard: Hazard | undefined
+    const onHazard = (found: Hazard): void => {
+      hazard = found
+    }
+    const root = new Template(this.#spawner(project, true, false), {
+      step: async () => {},
+      sockets: this.sockets,
+      onHazard,
+    })
+    this.#closers.push(() => root.close())
+    let probe: TestProcess | undefined
+    try {
+      probe = await root.take(owner)
+      if (hazard) return { reason: `a preloaded module ${hazard.reason}`, isTheProjects: true }
+      const { failure } = await withinStartLimit(probe.finish({ kind: 'self-test' }), SELF_TEST_LIMIT_MS)
+      return failure
+        ? { reason: `a fork failed its self-test (${gistOf(failure.message)})`, isTheProjects: false }
+        : root
+    } catch (error) {
+      return { reason: gistOf((error as Error).message), isTheProjects: false }
+    } finally {
+      probe?.kill()
+    }
+  }
+}
+
+/** A process says why it cannot go on in the last line of its stderr. */
+function gistOf(message: unknown): string {
+  const lines = String(message).split('\n')
+  return lines.findLast((line) => line.startsWith('  | '))?.slice(4) ?? lines.slice(0, 2).join(': ')
 }

@@ -1,6 +1,6 @@
 import type { Outline } from '../../shared/wire/messages.ts'
-import type { LoadedFile } from '../process/test-process.ts'
 import { type Failure, failure } from '../supervise/endings.ts'
+import type { LoadedFile } from '../vitest/message-validator.ts'
 
 const ADVICE =
   'Tests are found by their position, so declare the same ones in the same order each time, or add "// @vitest-isolate file".'

@@ -1,131 +1,136 @@
-import type { LoadOrder, Outline } from '../../shared/wire/messages.ts'
-import type { FileContext } from '../file-context.ts'
-import type { ForkServer } from '../process/fork-server.ts'
-import type { Engine } from '../process/process-handle.ts'
+import type { Hazard } from '../../shared/wire/messages.ts'
+import { ForkServer } from '../process/fork-server.ts'
+import type { Owner } from '../process/owner.ts'
+import type { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
-import { type LoadedFile, TestProcess } from '../process/test-process.ts'
-import type { Repeats } from '../repeats.ts'
-import type { Strategy } from '../strategy.ts'
-import { type Failure, failure } from '../supervise/endings.ts'
-import { compareTrees } from './same-tree.ts'
+import { TestProcess } from '../process/test-process.ts'
 
-export type Loaded = (LoadedFile & { visit: TestProcess }) | { failures: Failure[] }
-export type Ready = { visit: TestProcess } | { failures: Failure[] }
-
-export interface Need {
-  /** The unit is a whole file's shared process, which runs as on stock Vitest. */
-  wantsSpawn: boolean
-  /** How many processes the file may take. For one, there is no use in a fork server. */
-  planned: number
+/** Gives processes that wait for a job. Rejects, with the reason, where it cannot. */
+export interface ProcessSource {
+  /** `isRepeat` says that the next job is one whose output has been shown before. */
+  take(owner: Owner, isRepeat?: boolean): Promise<TestProcess>
 }
 
-interface Forks {
+export interface Recipe {
+  /** Takes a process from the parent's state to the template's. It must end the process if it throws. */
+  step(process: TestProcess, isRepeat: boolean): Promise<void>
+  /** Absent where processes are not to be forked at this depth. */
+  sockets: SocketServer | undefined
+  /** Called once, as the template stops forking and hands its work to its parent. */
+  onHazard?(hazard: Hazard): void
+  /** Set where a job from the parent's state does the step by itself, as a test does its suites' set-up. */
+  isOptional?: boolean
+  /** Whether the next fork is made ahead of need. */
+  keepsSpare?: boolean
+}
+
+interface Paused {
+  process: TestProcess
   server: ForkServer
-  engine: Engine
+  forks: SpareProcess
 }
 
-/** Supplies processes that have the file loaded, all under one `VITEST_POOL_ID`, which top-level code may have read. */
-export class Lane {
-  readonly poolId: number
-  readonly #context: FileContext
-  readonly #strategy: Strategy
-  #outline: Outline | undefined
+/**
+ * A state that processes start from, one step beyond its parent's. Where it can, it takes that step once, pauses the
+ * process and forks it. Where it cannot, it takes a process from its parent and repeats the step each time.
+ */
+export class Template implements ProcessSource {
+  /** How many processes are likely to be taken. For one, there is no use in pausing. */
+  expectedTakes = Number.POSITIVE_INFINITY
+  readonly #parent: ProcessSource
+  readonly #recipe: Recipe
+  #mayFork: boolean
+  #hasStepped = false
+  #takes = 0
   #idle: TestProcess | undefined
-  #forks: Forks | undefined
+  #paused: Paused | undefined
   #preparing: Promise<unknown> = Promise.resolve()
 
-  /** `outline` is what the first load gave, which every later one must give again. */
-  constructor(context: FileContext, strategy: Strategy, poolId: number, outline?: Outline) {
-    this.#context = context
-    this.#strategy = strategy
-    this.poolId = poolId
-    this.#outline = outline
+  constructor(parent: ProcessSource, recipe: Recipe) {
+    this.#parent = parent
+    this.#recipe = recipe
+    this.#mayFork = recipe.sockets !== undefined
   }
 
-  /** A lane for the same file under another id. */
-  beside(poolId: number): Lane {
-    return new Lane(this.#context, this.#strategy, poolId, this.#outline)
+  get isPaused(): boolean {
+    return this.#paused !== undefined && !this.#paused.server.isGone
   }
 
-  /** The process that tells the main process the file's tests is kept, to run or to fork the first unit. */
-  async loadFirst(wantsSpawn: boolean): Promise<Loaded> {
-    const loaded = await this.load('first', wantsSpawn)
-    if ('visit' in loaded) [this.#idle, this.#outline] = [loaded.visit, loaded.outline]
-    return loaded
+  /** Takes the step now, and keeps the process for the first `take`. */
+  async build(owner: Owner): Promise<void> {
+    this.#idle = await this.#step(owner, false)
   }
 
-  async take(need: Need): Promise<Ready> {
-    if (need.wantsSpawn || !this.#strategy.forksLoadedFile) return this.#loadedProcess(need.wantsSpawn)
-    // Concurrent units must not each make a fork server.
-    const prepared = this.#preparing.then(() => this.#prepareForks(need))
-    this.#preparing = prepared
-    const ready = await prepared
-    if (!('engine' in ready)) return ready
+  async take(owner: Owner, isRepeat = false): Promise<TestProcess> {
+    const left = this.expectedTakes - ++this.#takes
+    // Concurrent takers must not each build it.
+    const prepared = this.#preparing.then(() => this.#prepare(owner, isRepeat))
+    this.#preparing = prepared.catch(() => {})
+    const source = await prepared
+    if (source instanceof TestProcess) return source
+    if (!source) return this.#recipe.isOptional ? this.#parent.take(owner, isRepeat) : this.#step(owner, isRepeat)
     try {
-      return { visit: new TestProcess(await ready.engine.start(), this.#context) }
+      return new TestProcess(await source.forks.start(this.#recipe.keepsSpare === true && left !== 0), owner, isRepeat)
     } catch (error) {
-      return { failures: [startFailure(error)] }
+      // It died between being asked and forking. One that is built and dies again is not tried a third time.
+      if (!source.server.isGone || !source.server.hasForked) throw error
+      return this.take(owner, isRepeat)
     }
   }
 
-  async load(purpose: LoadOrder['purpose'], wantsSpawn: boolean, abandoned?: Repeats): Promise<Loaded> {
-    const engine = await this.#strategy.engine(wantsSpawn)
-    // Under a debugger, each process writes its own address as it loads.
-    const hidesOutput = purpose === 'again' && !this.#context.project.isInspected
-    let visit: TestProcess
-    try {
-      visit = new TestProcess(await engine.start(), this.#context, hidesOutput)
-    } catch (error) {
-      return { failures: [startFailure(error)] }
-    }
-    const expectsManyForks = purpose !== 'snapshots' && this.#strategy.expectsManyForks
-    visit.repeats.startAfter(abandoned)
-    const load = await visit.load(this.poolId, { purpose, expectsManyForks, hidesOutput })
-    if ('file' in load) {
-      if (load.hazard && purpose !== 'snapshots') this.#strategy.stepDown(load.hazard)
-      return { ...load, visit }
-    }
-    const { needsSpawn, failure: cause } = load.outcome
-    if (needsSpawn === undefined)
-      return { failures: [cause ?? failure('Error', 'The process ended without loading the file.')] }
-    this.#strategy.stepDown({ reason: `${needsSpawn} as it loads`, needsSpawn: true })
-    this.#strategy.explain()
-    return this.load(purpose, true, visit.repeats)
+  /** The paused process, which goes on from where it was. It forks no more. */
+  async resume(owner: Owner): Promise<TestProcess> {
+    const { process, server, forks } = this.#paused as Paused
+    this.#paused = undefined
+    await forks.close()
+    process.workFor(owner)
+    server.resume()
+    return process
   }
 
-  async close(): Promise<void> {
-    await Promise.all([this.#takeIdle()?.dismiss(), this.#forks?.engine.close()])
-  }
-
-  /** Resolves to the fork server if there can be one. Otherwise the process that it loaded goes to the unit. */
-  async #prepareForks({ planned }: Need): Promise<Ready | Forks> {
-    if (this.#forks?.server.isGone) await this.#forks.engine.close()
-    else if (this.#forks) return this.#forks
-    this.#forks = undefined
-    const ready = await this.#loadedProcess(false)
-    if ('failures' in ready || planned === 1 || !ready.visit.child.isFork || !this.#strategy.forksLoadedFile)
-      return ready
-    try {
-      const server = await this.#context.engines.serverFrom(ready.visit.child, planned)
-      ready.visit.release()
-      this.#forks = { server, engine: new SpareProcess(server) }
-      return this.#forks
-    } catch (error) {
-      return { failures: [startFailure(error)] }
-    }
-  }
-
-  async #loadedProcess(wantsSpawn: boolean): Promise<Ready> {
+  /** `dismiss` ends a process that took the step and was never used. */
+  async close(dismiss: (process: TestProcess) => unknown = (process) => process.kill()): Promise<void> {
+    await this.#preparing
     const idle = this.#takeIdle()
-    if (idle && !(idle.child.isFork && (wantsSpawn || this.#strategy.mustSpawn))) return { visit: idle }
-    await idle?.dismiss()
-    this.#strategy.explain()
-    const loaded = await this.load('again', wantsSpawn)
-    if ('failures' in loaded) return loaded
-    const failures = compareTrees(this.#outline as Outline, loaded)
-    if (failures.length === 0) return loaded
-    await loaded.visit.dismiss()
-    return { failures }
+    if (idle) dismiss(idle)
+    await Promise.all([idle?.outcome, this.#closePaused()])
+  }
+
+  /** Resolves to what to fork, or to a process that has just taken the step, or to nothing where each must take it. */
+  async #prepare(owner: Owner, isRepeat: boolean): Promise<Paused | TestProcess | undefined> {
+    if (this.isPaused) return this.#paused
+    await this.#closePaused()
+    const idle = this.#takeIdle()
+    idle?.workFor(owner)
+    if (!this.#mayFork) return idle
+    const process = idle ?? (await this.#step(owner, isRepeat))
+    this.#mayFork = process.handle.isForkable
+    if (!this.#mayFork || (this.expectedTakes <= 1 && this.#takes === 1)) return process
+    const known = Number.isFinite(this.expectedTakes) ? this.expectedTakes : 0
+    const answer = await process.pause(this.#recipe.sockets as SocketServer, known)
+    if (answer instanceof ForkServer) {
+      this.#paused = { process, server: answer, forks: new SpareProcess(answer) }
+      return this.#paused
+    }
+    this.#mayFork = false
+    this.#recipe.onHazard?.(answer)
+    return process
+  }
+
+  async #step(owner: Owner, isRepeat: boolean): Promise<TestProcess> {
+    const repeats = isRepeat || (this.#hasStepped && !this.#recipe.isOptional)
+    const process = await this.#parent.take(owner, repeats)
+    this.#hasStepped = true
+    await this.#recipe.step(process, repeats)
+    return process
+  }
+
+  async #closePaused(): Promise<void> {
+    const paused = this.#paused
+    this.#paused = undefined
+    await paused?.forks.close()
+    paused?.server.close()
+    await paused?.process.outcome
   }
 
   #takeIdle(): TestProcess | undefined {
@@ -133,8 +138,4 @@ export class Lane {
     this.#idle = undefined
     return idle
   }
-}
-
-function startFailure(error: unknown): Failure {
-  return failure('ProcessStartError', `Could not start a test process: ${(error as Error).message}`)
 }

@@ -5,13 +5,21 @@ import { isObject } from '../../shared/sanitize/reading.ts'
 import { type Registry, revive } from '../../shared/sanitize/registered.ts'
 import type { File, Suite, Task, TaskResult } from '../../shared/vitest/tasks.ts'
 import { decode } from '../../shared/wire/codec.ts'
-import type { Outline, SnapshotChanges, TaskData, Traits } from '../../shared/wire/messages.ts'
+import type { AttemptOptions, Hazard, Loaded, Outline, TaskData, TaskUpdate } from '../../shared/wire/messages.ts'
+import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
 
 type Fields = Record<string, unknown>
 
 export interface Update {
   result: TaskResult | undefined
   meta: Fields
+}
+
+export interface LoadedFile {
+  file: File
+  outline: Outline
+  maxConcurrency: number
+  suitesWithHooks: Set<string>
 }
 
 export interface Log {
@@ -42,8 +50,8 @@ export class MessageValidator {
     this.#registry = registry
   }
 
-  update(encoded: string): Update {
-    return this.#update(this.#plain(decode(encoded)))
+  update(sent: TaskUpdate | string): Update {
+    return this.#update(this.#plain(typeof sent === 'string' ? decode(sent) : sent))
   }
 
   failure(encoded: string): Fields {
@@ -86,16 +94,23 @@ export class MessageValidator {
     return changes
   }
 
-  traits({ maxConcurrency, takesSnapshots }: Traits): Traits {
-    return { maxConcurrency: Number(maxConcurrency), takesSnapshots: Boolean(takesSnapshots) }
+  attemptOptions({ retries, repeats, fails, delay, meetsCondition }: AttemptOptions): AttemptOptions {
+    const numbers = { retries: Number(retries), repeats: Number(repeats), delay: Number(delay) }
+    return { ...numbers, fails: Boolean(fails), meetsCondition: Boolean(meetsCondition) }
   }
 
-  outline({ shape, names }: Outline): Outline {
-    return { shape: textOf(shape), names: names.map(textOf) }
+  hazard({ reason, place }: Hazard): Hazard {
+    return { reason: textOf(reason), place: place && textOf(place) }
   }
 
-  tree(data: TaskData): File {
-    return this.#task(data, undefined) as File
+  loaded(answer: unknown): LoadedFile {
+    const { tree, outline, maxConcurrency, suitesWithHooks } = answer as Loaded
+    return {
+      file: this.#task(tree, undefined) as File,
+      outline: { shape: textOf(outline.shape), names: outline.names.map(textOf) },
+      maxConcurrency: Number(maxConcurrency),
+      suitesWithHooks: new Set(suitesWithHooks),
+    }
   }
 
   #task({ fields, children }: TaskData, parent: Suite | undefined): Task {

@@ -100,8 +100,15 @@ export class Project {
     ;(this.vitest as { onServerRestart?(listener: () => unknown): void }).onServerRestart?.(listener)
   }
 
-  notice(text: string): void {
-    this.vitest.logger.warn(`[vitest-isolate] ${text}`)
+  /** Calls `listener` at the end of each run, after the reporters of the config. */
+  onRunEnd(listener: () => unknown): void {
+    const { reporters } = this.vitest as unknown as { reporters: object[] }
+    reporters.push({ onTestRunEnd: listener })
+  }
+
+  /** Writes to stderr, so that a report on stdout stays whole. */
+  print(text: string): void {
+    this.vitest.logger.warn(text)
   }
 
   /** Call once reporters have the latest failure. */

@@ -1,5 +1,5 @@
 import type { WorkerRequest } from 'vitest/node'
-import type { LoadOrder } from '../../shared/wire/messages.ts'
+import type { StartJob } from '../../shared/wire/jobs.ts'
 
 export type StartRequest = Extract<WorkerRequest, { type: 'start' }>
 export type RunRequest = Extract<WorkerRequest, { type: 'run' | 'collect' }>
@@ -12,30 +12,29 @@ export interface FileRequest {
   specification: FileSpecification
 }
 
-/** The requests that make Vitest's worker load the file in one process. */
-export function requestsFor(
-  { start, run, specification }: FileRequest,
-  poolId: number,
-  purpose: LoadOrder['purpose'],
-): LoadOrder['requests'] {
+/** The requests that make Vitest's worker set itself up, and leave the file open. */
+export function startRequests({ start, run }: FileRequest): StartJob['requests'] {
   // Each process is new, whatever `isolate` says.
-  const config = { ...start.context.config, isolate: true }
-  const context = { ...start.context, config }
-  const runContext = { ...run.context, files: [specification] }
-  if (purpose === 'snapshots') {
-    const environment = { name: 'node', options: null }
-    const experimental = { ...config.experimental, recordDependencies: false }
-    const off = {
-      coverage: { ...config.coverage, enabled: false },
-      inspector: { enabled: false },
-      detectAsyncLeaks: false,
-    }
-    Object.assign(config, off, { experimental, runner: undefined, snapshotSerializers: [] })
-    Object.assign(context, { environment })
-    Object.assign(runContext, { environment, files: [{ filepath: specification.filepath }] })
-  }
+  const context = { ...start.context, config: { ...start.context.config, isolate: true } }
   return [
-    { ...start, poolId, context },
-    { ...run, context: runContext },
+    { ...start, context },
+    { ...run, context: { ...run.context, files: [] } },
   ]
+}
+
+/** The same, for a process that loads no file: nothing of the user's is set up, and nothing is measured. */
+export function bareRequests({ start, run, specification }: FileRequest): StartJob['requests'] {
+  const environment = { name: 'node', options: null }
+  const { config } = start.context
+  const bare = {
+    ...config,
+    ...{ runner: undefined, snapshotSerializers: [], detectAsyncLeaks: false, inspector: { enabled: false } },
+    coverage: { ...config.coverage, enabled: false },
+    experimental: { ...config.experimental, recordDependencies: false },
+  }
+  return startRequests({
+    specification,
+    start: { ...start, context: { ...start.context, environment, config: bare } },
+    run: { ...run, context: { ...run.context, environment } },
+  })
 }

@@ -31,6 +31,5 @@ export interface Boot {
   token: string
   /** Vitest's `dist` folder, so that the process runs the very copy that the main process does. */
   vitestPath: string
-  /** Set in a process that will be forked: the package of the test environment to load first, or `''`. */
-  forkAfter?: string | undefined
+  isForkable: boolean
 }

@@ -15,7 +15,4 @@ export const FORK_FLAGS: string[] = [
   '--no-lazy',
 ]
 
-/** The exit code of a process that will not serve forks because of the project, and not the installation. */
-export const PRELOAD_REFUSAL_CODE = 78
-
 export const ADDON_PATH: string = fileURLToPath(new URL(`../../native/linux-${process.arch}.node`, import.meta.url))

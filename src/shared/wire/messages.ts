@@ -1,76 +1,70 @@
 // What the main process and a test's process say to each other. No message ever holds a function.
-import type { Budgets } from '../sanitize/budgets.ts'
+import type { Job } from './jobs.ts'
+import type { SnapshotChanges } from './snapshots.ts'
 
 export type ToChild =
-  | { type: 'load'; order: LoadOrder; marker: string }
-  | { type: 'run'; order: UnitOrder; marker: string }
-  /** Stop running JavaScript, and fork on request. */
-  | { type: 'serve'; order: ServeOrder }
-  | { type: 'self-test' }
+  /** With `endsSilence`, the process first writes its marker to the standard streams, from where output is shown. */
+  | { type: 'job'; job: Job; marker: string; endsSilence: boolean }
+  /** Stop running JavaScript, and fork on request. Only sent to a process that waits for a job. */
+  | { type: 'pause'; order: PauseOrder }
+  /** Stop lingering at this suite, or with `isFinal` at any. */
+  | { type: 'proceed'; isFinal: boolean }
   /** A message of Vitest's own RPC. */
   | { type: 'vitest'; message: unknown }
   | { type: 'exit' }
 
-export interface LoadOrder {
-  /** Vitest's `start` request, and its `run` or `collect` request for one file. */
-  requests: [start: unknown, run: unknown]
-  budgets: Budgets
-  superjson: string | undefined
-  reportsMemory: boolean
-  /** The first load sends the tree. A later one repeats no output. A process that only saves snapshots imports nothing. */
-  purpose: 'first' | 'again' | 'snapshots'
-  /** Whether the main process drops what is written to the standard streams until the file has loaded. */
-  hidesOutput: boolean
-  /** A guess, which only decides whether it pays to compile the file's modules whole. */
-  expectsManyForks: boolean
-}
-
-export interface ServeOrder {
+export interface PauseOrder {
   token: string
-  /** How many units the server is for, or 0 where that is not known. It only decides which tuning pays. */
-  plannedForks: number
-}
-
-export interface UnitOrder {
-  /** The ids of the tasks to run, in order. Without them, the whole file runs. */
-  leaves?: string[] | undefined
-  /** Set for a unit of one test, which the main process retries and repeats. */
-  attempt?: AttemptPosition | undefined
-  /** How many snapshots earlier tests took under the names that this unit may use. */
-  snapshotCounts: [name: string, count: number][]
-  /** Set for the one process that writes the file's snapshots. */
-  saveSnapshots?: SnapshotsToSave | undefined
-}
-
-export interface AttemptPosition {
-  repeat: number
-  /** Within this repeat. */
-  retry: number
-  /** Within all repeats so far. */
-  retries: number
+  /** How many forks are expected, or 0 where that is not known. It only decides which tuning pays. */
+  forks: number
 }
 
 export type FromChild =
   /** A call of Vitest's own RPC, which the main process passes on. */
   | { type: 'call'; id: string | undefined; method: string; args: unknown[] }
-  | { type: 'loaded'; tree: TaskData; outline: Outline; traits: Traits; hazard: Hazard | undefined }
-  /** `update` is an encoded `TaskUpdate`. */
-  | { type: 'event'; task: string; event: string; update: string }
+  /** A job is done, and the process waits for the next. What `answer` holds depends on the job. */
+  | { type: 'ready'; answer: unknown }
+  /** The process will not pause, and still waits for a job. */
+  | { type: 'hazard'; hazard: Hazard }
+  /** `update` is encoded, unless it is plain. */
+  | { type: 'event'; task: string; event: string; update: TaskUpdate | string; lateMs?: number | undefined }
+  /** Sent before the first test, where what the set-up holds limits which units may run beside this one. */
+  | { type: 'holds'; holding: Holding }
+  | { type: 'options'; options: AttemptOptions }
   | { type: 'phase'; phase: Phase }
-  | { type: 'log'; log: unknown }
+  /** `isFromLoad` is set for the log of a timer that the file set as it loaded. */
+  | { type: 'log'; log: unknown; isFromLoad: boolean }
   | { type: 'draft'; draft: Draft }
   /** Sent as each test ends, as the main process may only look when the next one is running. */
   | { type: 'memory'; bytes: number }
-  /** `failure` is encoded. */
-  | { type: 'unhandled'; failure: string; kind: string; latestTest?: string | undefined }
+  /** `failure` is encoded. `lateMs` is how long after its last test the process met it. */
+  | { type: 'unhandled'; failure: string; kind: string; latestTest?: string | undefined; lateMs?: number | undefined }
   /** `artifact` is encoded. */
   | { type: 'artifact'; id: string; task: string; artifact: string }
   | { type: 'snapshots'; changes: SnapshotChanges }
+  /** The tests are over and have left work. The process waits for it, ahead of this suite's clean-up. */
+  | { type: 'lingering'; suite: string }
+  /** Work that the tests left is given up. It could have acted this long after they ended. */
+  | { type: 'cut-short'; lateMs: number }
   | { type: 'stuck'; stack: string }
-  /** A forked process met something that it cannot do. It reports nothing more. */
-  | { type: 'needs-spawn'; reason: string }
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
   | { type: 'done'; failure: string | undefined }
+
+/**
+ * What a unit's set-up holds outside its memory. No two processes can have an `address` or a lock at once. A `resource`,
+ * such as a folder or a table, is one that the first process's clean-up would take from the second.
+ */
+export type Holding = 'nothing' | 'resource' | 'address'
+
+/** A test's options as they stand after an attempt, since it or a hook may have changed them. */
+export interface AttemptOptions {
+  retries: number
+  repeats: number
+  fails: boolean
+  delay: number
+  /** Whether the attempt's failure meets `retry.condition`. */
+  meetsCondition: boolean
+}
 
 /** The pool's own event, which keeps a failure in case the process dies before its test ends. */
 export const FAILING_EVENT = 'test-failing'
@@ -87,11 +81,14 @@ export interface Draft {
   taskId: string | undefined
 }
 
-/** What scheduling needs to know, and only the loaded file can tell. */
-export interface Traits {
+/** The answer to a `load` job. */
+export interface Loaded {
+  tree: TaskData
+  outline: Outline
   /** `vi.setConfig` may have changed it. */
   maxConcurrency: number
-  takesSnapshots: boolean
+  /** The ids of suites with `beforeAll`, `afterAll` or `aroundAll` hooks. */
+  suitesWithHooks: string[]
 }
 
 /** A task without its links to its file and its parent. */
@@ -112,10 +109,12 @@ export interface TaskUpdate {
   meta: Record<string, unknown>
 }
 
-/** Why a loaded file must not be forked. */
+/** Why a process must not be forked. */
 export interface Hazard {
+  /** What it does, as in "opens a socket". */
   reason: string
-  needsSpawn: boolean
+  /** The file and line that did so, where that is known. */
+  place?: string | undefined
 }
 
 /**
@@ -123,39 +122,3 @@ export interface Hazard {
  * a concurrent test or hook has left.
  */
 export type Phase = { kind: 'test' | 'hook'; timeout: number } | { kind: 'loading' | 'between'; atLeast?: number }
-
-export interface SnapshotChanges {
-  counts: [name: string, count: number][]
-  stored: [key: string, text: string][]
-  checked: string[]
-  /** Where inline snapshots were checked, and those among them that must be written. */
-  inlineSeen: InlineSnapshot[]
-  inlineToWrite: InlineSnapshot[]
-  rawToWrite: unknown[]
-  totals: SnapshotTotals
-  /** Whether the file has stored snapshots or has changed any. If not, there is nothing to save. */
-  mustSave: boolean
-}
-
-export interface SnapshotTotals {
-  added: number
-  matched: number
-  unmatched: number
-  updated: number
-}
-
-export interface InlineSnapshot {
-  file: string
-  line: number
-  column: number
-  snapshot: string
-}
-
-export interface SnapshotsToSave {
-  /** What other processes did. */
-  changes: SnapshotChanges[]
-  /** The names of tests that did not run, whose snapshots are not obsolete. */
-  skipped: string[]
-  /** After a crash nobody knows which snapshots are still in use. */
-  keepAll: boolean
-}

@@ -1,0 +1,99 @@
+import { Buffer } from 'node:buffer'
+import process from 'node:process'
+import type { Job, StartJob } from '../shared/wire/jobs.ts'
+import type { PauseOrder, ToChild } from '../shared/wire/messages.ts'
+import { stopRecordingOrigins } from './activity/origin.ts'
+import type { Channel } from './channel.ts'
+import { compileEagerly } from './eager-compilation.ts'
+import { wearMarker } from './marker.ts'
+import { killOwnProcess } from './own-process.ts'
+import { writeSync } from './real-fs.ts'
+import type { Forking } from './template/forking.ts'
+import type { Host } from './vitest/host.ts'
+import type { Vitest } from './vitest/modules.ts'
+import { Worker } from './vitest/worker.ts'
+
+// Saved before Vitest guards it or a test replaces it.
+const exit = process.exit.bind(process)
+
+/** Does what the main process says. Between two jobs the process can be paused, and each of its forks gets the next. */
+export class Jobs {
+  readonly #channel: Channel
+  readonly #vitest: Vitest
+  readonly #forking: Forking | undefined
+  #worker: Worker | undefined
+  #latest: Job['kind'] | undefined
+  #deliver: ((job: Job) => void) | undefined
+
+  constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined) {
+    this.#channel = channel
+    this.#vitest = vitest
+    this.#forking = forking
+  }
+
+  listen(): void {
+    this.#channel.listen((message) => this.#obey(message))
+  }
+
+  #obey(message: ToChild): void {
+    if (message.type === 'job') this.#begin(message)
+    else if (message.type === 'vitest') this.#worker?.receive(message.message)
+    else if (message.type === 'proceed') this.#worker?.proceed(message.isFinal)
+    else if (message.type === 'pause') void this.#pause(message.order)
+    else leave()
+  }
+
+  #begin({ job, marker, endsSilence }: Extract<ToChild, { type: 'job' }>): void {
+    wearMarker(marker)
+    if (endsSilence) {
+      writeSync(1, Buffer.from(marker))
+      writeSync(2, Buffer.from(marker))
+    }
+    this.#latest = job.kind
+    if (job.kind === 'run' || job.kind === 'tear-down') stopRecordingOrigins()
+    else this.#forking?.watchForHazards()
+    if (job.kind === 'self-test') void this.#forking?.selfTest()
+    else if (job.kind === 'start') void this.#start(job)
+    else this.#deliver?.(job)
+  }
+
+  async #start(job: StartJob): Promise<void> {
+    const isEager = job.isShared && this.#forking !== undefined
+    const host: Host = {
+      send: (message) => this.#channel.send(message),
+      sendWithNext: (message) => this.#channel.sendWithNext(message),
+      nextJob: (answer) => {
+        if (isEager && this.#latest === 'start') compileEagerly(false)
+        this.#channel.send({ type: 'ready', answer })
+        return new Promise((resolve) => {
+          this.#deliver = resolve
+        })
+      },
+    }
+    if (isEager) compileEagerly(true)
+    this.#worker = new Worker(this.#vitest, job, host)
+    this.#channel.send({ type: 'done', failure: await this.#worker.run() })
+  }
+
+  async #pause(order: PauseOrder): Promise<void> {
+    const worker = this.#worker
+    const stage = {
+      cleansUpOnce: this.#latest === 'set-up',
+      hasCustomEnvironment: worker?.hasCustomEnvironment === true,
+      awaitsAnswer: () => worker?.awaitsAnswer === true,
+    }
+    const hazard = await this.#forking?.findHazard(stage)
+    if (hazard) return this.#channel.send({ type: 'hazard', hazard })
+    worker?.prepareToFork()
+    await this.#forking?.pause(order, stage)
+  }
+}
+
+function leave(): void {
+  try {
+    exit(0)
+  } finally {
+    // Only reached where a test has disabled exiting.
+    killOwnProcess()
+  }
+}

@@ -1,0 +1,88 @@
+import type { Options } from '../options/options.ts'
+import type { StartJob, WorkerIds } from '../shared/wire/jobs.ts'
+import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
+import type { Owner, Supervision } from './process/owner.ts'
+import { FileNotices } from './report/file-notices.ts'
+import { FileTimes } from './report/file-times.ts'
+import { reportingSink } from './report/reporting-sink.ts'
+import type { Run } from './run.ts'
+import { FileTemplates } from './templates/file-templates.ts'
+import { type ProcessSource, Template } from './templates/template.ts'
+import type { Project } from './vitest/project.ts'
+import { Relay } from './vitest/relay.ts'
+import { bareRequests, type FileRequest, startRequests } from './vitest/requests.ts'
+import type { VitestClient } from './vitest/vitest-client.ts'
+
+/** What Vitest has asked for. Only the functions that put a file's parts together see all of this. */
+export interface FileSetting {
+  /** With the path of the `superjson` module made absolute. */
+  options: Options
+  project: Project
+  request: FileRequest
+  run: Run
+  client: VitestClient
+  supervision: Supervision
+}
+
+/** A file with an engine, and a way to reporters. Nothing is loaded yet. */
+export interface OpenFile {
+  owner: Owner
+  templates: FileTemplates
+  /** Gives processes that have not loaded the file, and have nothing of the user's set up. */
+  bare: ProcessSource
+  ids: WorkerIds
+  relay: Relay
+  times: FileTimes
+  notices: FileNotices
+  close(): Promise<void>
+}
+
+export async function openFile(setting: FileSetting): Promise<OpenFile> {
+  const { options, project, request, run, client, supervision } = setting
+  const { roots, environments } = run.processes
+  const relay = new Relay(client, project)
+  const owner = { supervision, sink: reportingSink(client, relay, project.output) }
+  const times = new FileTimes(project.relativePath(request.specification.filepath))
+  const notices = new FileNotices(run.notices, times.path, (path) => project.relativePath(path))
+
+  const forked = await forkedRoot(setting, owner)
+  run.notices.engines.add(forked ? 'fork' : 'spawn')
+  const settings = {
+    budgets: options.sanitize,
+    superjson: options.superjson,
+    reportsMemory: Boolean(options.memoryLimit),
+  }
+  const environment = (requests: StartJob['requests']): ProcessSource =>
+    environments.get(forked ?? roots.spawned(project), { ...settings, requests }, Boolean(forked) && options.preload)
+  const ids = { pool: request.start.poolId, worker: request.run.context.workerId }
+  const templates = new FileTemplates({
+    parent: environment(startRequests(request)),
+    sockets: forked && roots.sockets,
+    context: { files: [request.specification], providedContext: request.run.context.providedContext },
+    ids,
+    onHazard: (hazard, suite) => notices.stepDown(hazard, suite),
+    onLoad: (ms, isRepeat) => times.addLoad(ms, isRepeat),
+  })
+  const bare: ProcessSource = { take: (taker) => environment(bareRequests(request)).take(taker) }
+  const close = async (): Promise<void> => {
+    await templates.close()
+    relay.finish()
+    times.end()
+    notices.repeatedSetUp(times, templates.canFork)
+    run.times.push(times)
+  }
+  return { owner, templates, bare, ids, relay, times, notices, close }
+}
+
+/** Resolves to nothing where the file's processes are to be spawned. Throws where the user insists on forking. */
+async function forkedRoot({ options, project, run }: FileSetting, owner: Owner): Promise<Template | undefined> {
+  // Benchmarks are compared with those of other pools, so they get V8's threads.
+  if (options.engine === 'spawn' || whyForkIsMissing() || project.isBenchmarking) return undefined
+  const flag = project.debuggingFlag
+  if (flag) return void run.notices.add(`Tests got new Node processes, because of ${flag}.`)
+  const root = await run.processes.roots.forked(project, owner)
+  if (root instanceof Template) return root
+  if (owner.supervision.cancelled.aborted) return undefined
+  if (options.engine === 'fork' && !root.isTheProjects) throw new ForkUnavailableError(root.reason)
+  return void run.notices.add(`Tests got new Node processes, because ${root.reason}.`)
+}

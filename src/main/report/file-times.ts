@@ -1,0 +1,68 @@
+import type { Suite } from '../../shared/vitest/tasks.ts'
+
+export interface HookTimes {
+  suite: Suite
+  hook: 'beforeAll' | 'afterAll'
+  runs: number
+  firstMs: number
+  totalMs: number
+}
+
+/** Where a file's time went, and how far stock Vitest, which runs each hook once, would be by now. */
+export class FileTimes {
+  readonly path: string
+  loadMs = 0
+  reloadMs = 0
+  testsMs = 0
+  tests = 0
+  totalMs = 0
+  /** The time in tests and hooks so far, with each hook counted once and at its place on stock Vitest. */
+  stockMs = 0
+  /** A suite whose set-up passed at first, and then failed in another process. */
+  failedOnRepeat: Suite | undefined
+  readonly #hooks = new Map<string, HookTimes>()
+  readonly #started = performance.now()
+
+  constructor(path: string) {
+    this.path = path
+  }
+
+  get hooks(): HookTimes[] {
+    return [...this.#hooks.values()]
+  }
+
+  get repeatedSetUpMs(): number {
+    return this.hooks.reduce((sum, { firstMs, totalMs }) => sum + totalMs - firstMs, 0)
+  }
+
+  addLoad(ms: number, isRepeat: boolean): void {
+    this[isRepeat ? 'reloadMs' : 'loadMs'] += ms
+  }
+
+  /** Returns `stockMs`. */
+  addTest(ms = 0): number {
+    this.tests++
+    this.testsMs += ms
+    this.stockMs += ms
+    return this.stockMs
+  }
+
+  addHook(suite: Suite, hook: HookTimes['hook'], ms: number): void {
+    const times = this.#hooks.get(`${hook} ${suite.id}`) ?? { suite, hook, runs: 0, firstMs: ms, totalMs: 0 }
+    this.#hooks.set(`${hook} ${suite.id}`, times)
+    times.totalMs += ms
+    if (++times.runs === 1 && hook === 'beforeAll') this.stockMs += ms
+  }
+
+  noteFailedRepeat(suite: Suite): void {
+    if (this.#hooks.has(`beforeAll ${suite.id}`)) this.failedOnRepeat ??= suite
+  }
+
+  endSuite(suite: Suite): void {
+    this.stockMs += this.#hooks.get(`afterAll ${suite.id}`)?.firstMs ?? 0
+  }
+
+  end(): void {
+    this.totalMs = performance.now() - this.#started
+  }
+}

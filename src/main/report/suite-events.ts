@@ -1,0 +1,80 @@
+import { parentOf, type Suite, type Task } from '../../shared/vitest/tasks.ts'
+import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
+import type { Progress } from '../run/progress.ts'
+import type { TaskEvent } from '../run/run-unit.ts'
+import type { Failure } from '../supervise/endings.ts'
+import type { FileTimes } from './file-times.ts'
+import type { Report } from './report.ts'
+
+/** Reports what one process says of the suites around its tests, and keeps them open while it may say more. */
+export class SuiteEvents {
+  readonly #report: Report
+  readonly #times: FileTimes
+  readonly #holds = new Map<Suite, () => void>()
+  readonly #left = new Set<Suite>()
+  /** Suites that no process had entered before this one. */
+  readonly #firstEntered = new Set<Suite>()
+  #hookStarted = 0
+  /** It stays open for what is only known as the process ends. */
+  #home: Suite | undefined
+
+  constructor(report: Report, times: FileTimes, home: Suite, leaves: Task[]) {
+    this.#report = report
+    this.#times = times
+    this.#home = home
+    for (const innermost of [home, ...leaves.map(parentOf)]) {
+      for (let suite = innermost; suite && !this.#holds.has(suite); suite = parentOf(suite))
+        this.#holds.set(suite, report.hold(suite))
+    }
+  }
+
+  onEvent({ task, event, update }: TaskEvent, progress: Progress): void {
+    const [report, suite, { result }] = [this.#report, task as Suite, update]
+    if (event === 'suite-prepare') {
+      if (result?.state !== 'skip' && result?.state !== 'todo' && report.enter(suite)) this.#firstEntered.add(suite)
+      return
+    }
+    if (event.includes('-hook-')) this.#onHook(suite, event)
+    else if (event !== 'suite-finished' && event !== AMENDED_EVENT) return
+    // The error of a `beforeAll` is known by the next hook, and `afterAll` may yet crash.
+    if (!report.isFinished(suite)) report.absorb(suite, update)
+    // Vitest fails a suite for a failed attempt too, which may be retried. Any other failure is a hook's doing.
+    if (result?.state === 'fail' && (event !== 'suite-finished' || !progress.hasFailure)) report.markFailed(suite)
+    if (event !== 'suite-finished') return
+    if (result?.errors?.length && !progress.hasReached(suite)) this.#onFailedSetUp(suite)
+    this.#left.add(suite)
+    if (suite !== this.#home) this.#holds.get(suite)?.()
+  }
+
+  fail(suite: Suite, failure: Failure, isInSetUp: boolean): void {
+    this.#report.failSuite(suite, [failure])
+    if (isInSetUp) this.#onFailedSetUp(suite)
+  }
+
+  /** For a process that lingers: each suite may end as soon as it has left it. */
+  keepOnlyOpen(): void {
+    if (this.#home && this.#left.has(this.#home)) this.#holds.get(this.#home)?.()
+    this.#home = undefined
+  }
+
+  close(): void {
+    for (const release of this.#holds.values()) release()
+  }
+
+  #onHook(suite: Suite, event: string): void {
+    this.#report.hook(suite, event)
+    if (event.endsWith('-start')) this.#hookStarted = performance.now()
+    else
+      this.#times.addHook(
+        suite,
+        event.startsWith('before') ? 'beforeAll' : 'afterAll',
+        performance.now() - this.#hookStarted,
+      )
+  }
+
+  /** Where a set-up fails the first time that it runs, stock Vitest skips all the suite's tests. */
+  #onFailedSetUp(suite: Suite): void {
+    if (this.#firstEntered.has(suite)) this.#report.block(suite)
+    else this.#times.noteFailedRepeat(suite)
+  }
+}

@@ -1,0 +1,56 @@
+import { BUILT_IN_ENVIRONMENTS } from '../../shared/vitest/environments.ts'
+import type { StartJob } from '../../shared/wire/jobs.ts'
+import type { SocketServer } from '../process/socket-server.ts'
+import type { StartRequest } from '../vitest/requests.ts'
+import { type ProcessSource, Template } from './template.ts'
+
+type Settings = Omit<StartJob, 'kind' | 'isShared'>
+
+/** Templates in which the test environment and Vitest's globals are set up, and no file is loaded. */
+export class Environments {
+  readonly #sockets: SocketServer
+  readonly #shared = new Map<ProcessSource, Map<string, { template: Template; isUsed: boolean }>>()
+
+  constructor(sockets: SocketServer) {
+    this.#sockets = sockets
+  }
+
+  /** With `mayShare`, the one that all files with these settings are forked from. A custom environment is never shared. */
+  get(root: ProcessSource, settings: Settings, mayShare: boolean): Template {
+    const [{ context, options }, run] = settings.requests as [StartRequest, { type: string }]
+    const isShared = mayShare && BUILT_IN_ENVIRONMENTS.includes(context.environment.name)
+    const job: StartJob = { ...settings, kind: 'start', isShared }
+    const create = (): Template =>
+      new Template(root, {
+        step: async (process, isRepeat) => void (await process.prepare(job, isRepeat)),
+        sockets: isShared ? this.#sockets : undefined,
+      })
+    if (!isShared) return create()
+    const key = JSON.stringify([context, options, run.type, { ...settings, requests: undefined }], showRegExp)
+    const siblings = this.#shared.get(root) ?? new Map()
+    const template: Template = siblings.get(key)?.template ?? create()
+    this.#shared.set(root, siblings.set(key, { template, isUsed: true }))
+    return template
+  }
+
+  /** Call as a run ends. In watch mode those that it used are kept for the next. */
+  async closeUnused(): Promise<void> {
+    const closing: Promise<void>[] = []
+    for (const siblings of this.#shared.values()) {
+      for (const [key, entry] of siblings) {
+        if (!entry.isUsed && siblings.delete(key)) closing.push(entry.template.close())
+        entry.isUsed = false
+      }
+    }
+    await Promise.all(closing)
+  }
+
+  async close(): Promise<void> {
+    const all = [...this.#shared.values()].flatMap((siblings) => [...siblings.values()])
+    await Promise.all(all.map(({ template }) => template.close()))
+  }
+}
+
+function showRegExp(_key: string, value: unknown): unknown {
+  return value instanceof RegExp || typeof value === 'bigint' ? String(value) : value
+}

@@ -1,0 +1,108 @@
+import type { Suite } from '../../shared/vitest/tasks.ts'
+import type { LoadJob, WorkerIds } from '../../shared/wire/jobs.ts'
+import type { Hazard } from '../../shared/wire/messages.ts'
+import type { Scope } from '../plan/plan.ts'
+import type { Owner } from '../process/owner.ts'
+import type { SocketServer } from '../process/socket-server.ts'
+import type { TestProcess } from '../process/test-process.ts'
+import type { Failure } from '../supervise/endings.ts'
+import type { LoadedFile } from '../vitest/message-validator.ts'
+import { compareTrees } from './same-tree.ts'
+import { type ProcessSource, Template } from './template.ts'
+
+export interface FileSettings {
+  /** Gives processes that are ready to load a file. */
+  parent: ProcessSource
+  /** Absent on the spawn engine. */
+  sockets: SocketServer | undefined
+  context: LoadJob['context']
+  /** Of the slot that Vitest gave the file. */
+  ids: WorkerIds
+  /** `suite` is absent where it is the loaded file that cannot be forked. */
+  onHazard(hazard: Hazard, suite?: Suite): void
+  onLoad(ms: number, isRepeat: boolean): void
+}
+
+/** A later load of the file cannot stand in for the first. */
+export class ReloadError extends Error {
+  readonly failures: Failure[]
+
+  constructor(failures: Failure[]) {
+    super('The file did not load as before.')
+    this.failures = failures
+  }
+}
+
+/** The templates of one file: the loaded file, and below it each suite whose set-up runs once. */
+export class FileTemplates {
+  readonly #settings: FileSettings
+  /** Top-level code may have read `VITEST_POOL_ID`, so the file is loaded for each slot that it runs in. */
+  readonly #bySlot = new Map<number, Template>()
+  readonly #byScope = new Map<Scope, Template>()
+  #first: LoadedFile | undefined
+
+  constructor(settings: FileSettings) {
+    this.#settings = settings
+  }
+
+  get canFork(): boolean {
+    return this.#settings.sockets !== undefined
+  }
+
+  /** The process that tells the main process the file's tests is kept, to run or to fork the first unit. */
+  async load(owner: Owner): Promise<LoadedFile> {
+    await this.loaded().build(owner)
+    return this.#first as LoadedFile
+  }
+
+  /** The file just after it has loaded. */
+  loaded(ids: WorkerIds = this.#settings.ids): Template {
+    const { parent, sockets, onHazard } = this.#settings
+    const isOwnSlot = ids.pool === this.#settings.ids.pool
+    const source: ProcessSource = isOwnSlot ? parent : { take: (owner) => parent.take(owner, true) }
+    const step = (process: TestProcess): Promise<void> => this.#loadIn(process, ids)
+    const template = this.#bySlot.get(ids.pool) ?? new Template(source, { step, sockets, onHazard, keepsSpare: true })
+    this.#bySlot.set(ids.pool, template)
+    return template
+  }
+
+  /** The file just after the hooks that come before this scope's tests. */
+  afterSetUp(scope: Scope): Template {
+    const known = this.#byScope.get(scope)
+    if (known) return known
+    const template = new Template(scope.outerSetUp ? this.afterSetUp(scope.outerSetUp) : this.loaded(), {
+      step: async (process) => void (await process.prepare({ kind: 'set-up', suite: scope.suite.id }, false)),
+      sockets: this.#settings.sockets,
+      onHazard: (hazard) => this.#settings.onHazard(hazard, scope.suite),
+      isOptional: true,
+      keepsSpare: true,
+    })
+    // Even for one test, whose crash would otherwise cost the clean-up.
+    template.expectedTakes = Math.max(scope.takes, 2)
+    this.#byScope.set(scope, template)
+    return template
+  }
+
+  async close(): Promise<void> {
+    for (const template of [...this.#byScope.values()].reverse()) await template.close()
+    // One that has run no test still tears its environment down.
+    const dismiss = (process: TestProcess): unknown => process.finish({ kind: 'run', leaves: [] })
+    await Promise.all([...this.#bySlot.values()].map((template) => template.close(dismiss)))
+  }
+
+  async #loadIn(process: TestProcess, ids: WorkerIds): Promise<void> {
+    const started = performance.now()
+    const isRepeat = this.#first !== undefined
+    const answer = await process.prepare({ kind: 'load', context: this.#settings.context, ids, isRepeat }, isRepeat)
+    this.#settings.onLoad(performance.now() - started, isRepeat)
+    try {
+      const loaded = process.owner.supervision.validator.loaded(answer)
+      const failures = this.#first ? compareTrees(this.#first.outline, loaded) : []
+      this.#first ??= loaded
+      if (failures.length > 0) throw new ReloadError(failures)
+    } catch (error) {
+      await process.finish({ kind: 'run', leaves: [] })
+      throw error
+    }
+  }
+}

@@ -1,0 +1,12 @@
+import { shortageOfDescriptors } from '../process/descriptors.ts'
+import { ProcessEndedError } from '../process/test-process.ts'
+import { type Failure, failure } from '../supervise/endings.ts'
+import { ReloadError } from './file-templates.ts'
+
+/** What to report where a template gave no process. */
+export function startFailures(error: unknown): Failure[] {
+  if (error instanceof ReloadError) return error.failures
+  if (error instanceof ProcessEndedError) return [error.failure]
+  const message = `Could not start a test process: ${(error as Error).message}${shortageOfDescriptors()}`
+  return [failure('ProcessStartError', message)]
+}
