@@ -2,6 +2,18 @@
 #define NAPI_VERSION 8
 #include <node_api.h>
 #include <stdbool.h>
+#include <unistd.h>
+
+// glibc has this, and musl does not.
+#ifndef TEMP_FAILURE_RETRY
+#define TEMP_FAILURE_RETRY(call)            \
+  ({                                        \
+    long result;                            \
+    do result = (call);                     \
+    while (result == -1 && errno == EINTR); \
+    result;                                 \
+  })
+#endif
 
 #define TOKEN_LENGTH 32
 // The whole of `sun_path`.

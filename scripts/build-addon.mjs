@@ -1,12 +1,12 @@
 // Compiles native/ into dist/native/. With `zig` on PATH it builds for every system that has an addon, as a release
 // must. Otherwise, or where CC is set, the C compiler builds for this machine alone, if that runs Linux.
 import { spawn, spawnSync } from 'node:child_process'
-import { mkdirSync, readdirSync, rmSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
 
 const FLAGS = ['-O2', '-Wall', '-Wextra', '-shared', '-s', '-Inode_modules/node-api-headers/include']
 
 /** By the name of the addon's file. Node 20 itself needs glibc 2.28. */
-export const ZIG_TARGETS = {
+const ZIG_TARGETS = {
   'linux-x64': 'x86_64-linux-gnu.2.28',
   'linux-arm64': 'aarch64-linux-gnu.2.28',
   'linux-x64-musl': 'x86_64-linux-musl',
@@ -15,12 +15,16 @@ export const ZIG_TARGETS = {
   'win32-arm64': 'aarch64-windows-gnu',
 }
 
-/** Call it in the package's folder. The pool runs without an addon, and says so, so a failure stops nothing. */
+/** Call it in the package's folder. The pool runs without an addon, and says so, so only a release needs all. */
 export async function buildAddon() {
   mkdirSync('dist/native', { recursive: true })
   await Promise.all(chooseBuilds().map(compile))
   // The linker for Windows leaves an import library.
   rmSync('dist/native/addon.lib', { force: true })
+  const missing = Object.keys(ZIG_TARGETS).filter((name) => !existsSync(`dist/native/${name}.node`))
+  if (missing.length === 0 || !['pack', 'publish'].includes(process.env.npm_command)) return
+  console.error(`vitest-isolate: this package has no addon for ${missing.join(', ')}. A release needs zig on PATH.`)
+  if (process.env.npm_command === 'publish') process.exit(1)
 }
 
 function chooseBuilds() {

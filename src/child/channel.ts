@@ -1,8 +1,9 @@
 import { Buffer } from 'node:buffer'
 import { once } from 'node:events'
+import { openSync } from 'node:fs'
 import { connect, type Socket } from 'node:net'
 import { encodeFrame, FrameReader } from '../shared/wire/frames.ts'
-import { ROLES } from '../shared/wire/greeting.ts'
+import { HAS_TWO_PIPES, ROLES } from '../shared/wire/greeting.ts'
 import type { FromChild, ToChild } from '../shared/wire/messages.ts'
 import { killOwnProcess } from './own-process.ts'
 import { writeSync } from './real-fs.ts'
@@ -22,11 +23,16 @@ export class Channel {
   readonly #socket: Socket
   readonly #early: ToChild[] = []
   #unsent: Buffer[] = []
+  #fd = -1
   #listener: (message: ToChild) => void = (message) => void this.#early.push(message)
 
   static async connect(address: string, token: string): Promise<Channel> {
     const channel = new Channel(address)
     await once(channel.#socket, 'connect')
+    if (HAS_TWO_PIPES) await new Promise((resolve) => channel.#socket.write(token + ROLES.orders, resolve))
+    channel.#fd = HAS_TWO_PIPES
+      ? openPipe(address)
+      : (channel.#socket as unknown as { _handle: { fd: number } })._handle.fd
     channel.#write(Buffer.from(token + ROLES.channel))
     return channel
   }
@@ -43,9 +49,8 @@ export class Channel {
     this.#socket.on('close', killOwnProcess)
   }
 
-  /** -1 on Windows, where a pipe has no descriptor. */
   get fd(): number {
-    return (this.#socket as unknown as { _handle: { fd: number } | null })._handle?.fd ?? -1
+    return this.#fd
   }
 
   listen(listener: (message: ToChild) => void): void {
@@ -67,18 +72,24 @@ export class Channel {
   }
 
   #write(bytes: Buffer): void {
-    const { fd } = this
-    if (fd === -1) {
-      this.#socket.write(bytes)
-      return
-    }
     for (let written = 0; written < bytes.length; ) {
       try {
-        written += writeSync(fd, bytes, written)
+        written += writeSync(this.#fd, bytes, written)
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') killOwnProcess()
         wait(sleeper, 0, 0, 0.2)
       }
+    }
+  }
+}
+
+/** A named pipe takes only a few new clients until the main process has accepted them. */
+function openPipe(address: string): number {
+  for (; ; wait(sleeper, 0, 0, 2)) {
+    try {
+      return openSync(address, 'r+')
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EBUSY') throw error
     }
   }
 }

@@ -1,4 +1,5 @@
 // The module that Tinypool loads in each new Node process. Everything under child/ runs beside the user's code.
+import Module from 'node:module'
 import type { Boot } from '../shared/wire/greeting.ts'
 import { watchAddons } from './activity/holding.ts'
 import { watchOutside } from './activity/outside.ts'
@@ -10,7 +11,9 @@ import { hideTheLauncher } from './launcher.ts'
 import { importVitest } from './vitest/modules.ts'
 
 /** Tinypool's task. It never settles: the process does its jobs, and ends. */
-export default async function boot({ address, token, vitestPath, isForkable }: Boot): Promise<never> {
+export default async function boot({ address, token, vitestPath, isForkable, compileCache }: Boot): Promise<never> {
+  // Since Node 22. It checks each entry against its source, writes as it exits, and ignores a folder that it cannot use.
+  if (compileCache) (Module as { enableCompileCache?(folder: string): void }).enableCompileCache?.(compileCache)
   const channel = await Channel.connect(address, token)
   optionalAddon?.watchChannel(channel.fd)
   hideTheLauncher()

@@ -1,5 +1,6 @@
 import type { Options } from '../options/options.ts'
 import type { StartJob, WorkerIds } from '../shared/wire/jobs.ts'
+import { platform } from './platform/processes.ts'
 import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
 import type { Owner, Supervision } from './process/owner.ts'
 import { FileNotices } from './report/file-notices.ts'
@@ -47,6 +48,7 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
 
   const forked = await forkedRoot(setting, owner)
   run.notices.engines.add(forked ? 'fork' : 'spawn')
+  if (platform.shortfall) run.notices.add(platform.shortfall)
   const settings = {
     budgets: options.sanitize,
     superjson: options.superjson,
@@ -77,7 +79,9 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
 /** Resolves to nothing where the file's processes are to be spawned. Throws where the user insists on forking. */
 async function forkedRoot({ options, project, run }: FileSetting, owner: Owner): Promise<Template | undefined> {
   // Benchmarks are compared with those of other pools, so they get V8's threads.
-  if (options.engine === 'spawn' || whyForkIsMissing() || project.isBenchmarking) return undefined
+  if (options.engine === 'spawn' || process.platform !== 'linux' || project.isBenchmarking) return undefined
+  const missing = whyForkIsMissing()
+  if (missing) return void run.notices.add(`Tests got new Node processes, because ${missing}.`)
   const flag = project.debuggingFlag
   if (flag) return void run.notices.add(`Tests got new Node processes, because of ${flag}.`)
   const root = await run.processes.roots.forked(project, owner)

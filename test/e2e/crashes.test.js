@@ -243,7 +243,7 @@ test('a test that takes too much memory, floods its output or garbles its channe
   const result = await run({ fixture: 'crashes', pool: { memoryLimit: '400MB' }, args: ['excess'] })
   expect(result.error('too much memory').message).toMatch(/reached \d+ MB .* memoryLimit of 400MB/)
   expect(result.error('a flood').name).toBe('OutputFloodError')
-  // On Windows the channel has no descriptor that a test could write to.
+  // On Windows the channel is no socket, so the fixture cannot find it.
   if (!IS_WINDOWS) expect(result.error('garbage').name).toBe('ChannelError')
   expect(result.states.after).toBe('passed')
   expect(result.output.length).toBeLessThan(1e6)

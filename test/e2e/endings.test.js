@@ -60,7 +60,9 @@ describe('nothing outlives a run whose test spins', () => {
     await expect.poll(() => session.output, PATIENTLY).toContain('mended')
     expect(session.output).not.toContain('Error')
     await expect.poll(() => isAlive(spinner), PATIENTLY).toBe(false)
-    await expect.poll(() => session.processes().map(({ pid }) => pid), PATIENTLY).toEqual([session.child.pid])
+    // Vite 7 keeps a process of esbuild's.
+    const pids = () => session.processes().flatMap(({ pid, command }) => (command.includes('esbuild') ? [] : pid))
+    await expect.poll(pids, PATIENTLY).toEqual([session.child.pid])
     session.child.kill()
     await session.ended
   })

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { ADDON_PATH } from '../../shared/wire/launch.ts'
+import { ADDON_NAME, ADDON_PATH } from '../../shared/wire/launch.ts'
 import { listsChildren } from '../platform/linux.ts'
 
 export class ForkUnavailableError extends Error {
@@ -12,5 +12,5 @@ export class ForkUnavailableError extends Error {
 export function whyForkIsMissing(): string | undefined {
   if (process.platform !== 'linux') return `it needs Linux, and this is ${process.platform}`
   if (!listsChildren) return 'this kernel does not list the children of a process in /proc'
-  return existsSync(ADDON_PATH) ? undefined : `this installation has no addon for ${process.arch}`
+  return existsSync(ADDON_PATH) ? undefined : `this installation has no addon for ${ADDON_NAME}`
 }

@@ -24,7 +24,7 @@ export interface ProcessHandle {
   /** Makes the process say where its JavaScript is running: on the channel, or on stderr as it dies. */
   askForStack(): void
   /** Its children, apart from forks that the pool has made of it. */
-  children(): number[]
+  children(mostAgeMs?: number): number[]
   /** Processes that it started and that are no longer below it. */
   orphans(): number[]
 }

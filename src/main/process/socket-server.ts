@@ -1,7 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type Server, type Socket } from 'node:net'
-import { MARKERS_IN_A_RUN, ROLES, type Role, RUN_ID_BYTES, TOKEN_LENGTH } from '../../shared/wire/greeting.ts'
+import {
+  HAS_TWO_PIPES,
+  MARKERS_IN_A_RUN,
+  ROLES,
+  type Role,
+  RUN_ID_BYTES,
+  TOKEN_LENGTH,
+} from '../../shared/wire/greeting.ts'
 import { platform } from '../platform/processes.ts'
 
 const GREETING_LENGTH = TOKEN_LENGTH + 1
@@ -39,7 +46,11 @@ export class SocketServer {
   }
 
   expect(token: string, role: Role): Promise<Socket> {
-    return new Promise((resolve) => this.#expected.set(token + ROLES[role], resolve))
+    const connected = new Promise<Socket>((resolve) => this.#expected.set(token + ROLES[role], resolve))
+    if (role !== 'channel' || !HAS_TWO_PIPES) return connected
+    return Promise.all([connected, this.expect(token, 'orders')]).then(([channel, orders]) =>
+      divertWrites(channel, orders),
+    )
   }
 
   forget(token: string): void {
@@ -67,6 +78,12 @@ export class SocketServer {
     }
     socket.on('readable', onReadable)
   }
+}
+
+function divertWrites(channel: Socket, orders: Socket): Socket {
+  channel._write = (chunk, _encoding, done) => void orders.write(chunk, () => done())
+  Object.assign(channel, { _writev: null })
+  return channel.once('close', () => orders.destroy())
 }
 
 /** A write to a process that has just died would destroy the socket, and with it the results that are still unread. */

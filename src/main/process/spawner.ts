@@ -14,7 +14,7 @@ import { Tail } from './tail.ts'
 export interface Launch {
   env: Record<string, string | undefined>
   execArgv: string[]
-  boot: Pick<Boot, 'vitestPath' | 'isForkable'>
+  boot: Pick<Boot, 'vitestPath' | 'isForkable' | 'compileCache'>
   /** Set where a new process may wait for a debugger, for as long as it takes. It gets the address. */
   onWaiting?: ((stderr: Buffer) => void) | undefined
 }
@@ -39,6 +39,7 @@ export class Spawner implements Starter {
     const connected = this.#sockets.expect(token, 'channel')
     const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#sockets.address, token })
     this.#starting.add(child)
+    if (child.pid !== undefined) platform.track?.(child.pid, marker)
     // While the stream is paused, this only gets what Node flushes once the process has exited.
     const said = new Tail()
     const { onWaiting } = this.#launch
@@ -61,8 +62,8 @@ export class Spawner implements Starter {
         exited,
         hasExited: () => child.exitCode !== null || child.signalCode !== null,
         kill: (signal) => void child.kill(signal),
-        askForStack: () => void child.kill('SIGINT'),
-        children: () => childrenOf(child.pid as number),
+        askForStack: () => void (platform.interrupt ? platform.interrupt(child.pid as number) : child.kill('SIGINT')),
+        children: (mostAgeMs) => childrenOf(child.pid as number, mostAgeMs),
         orphans: () => platform.marked((each) => each === marker).filter((pid) => pid !== child.pid && !isFork(pid)),
       }
     } catch (error) {

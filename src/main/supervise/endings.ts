@@ -2,6 +2,7 @@
 import { stripVTControlCharacters } from 'node:util'
 import type { MemoryLimit } from '../../options/options.ts'
 import type { Phase } from '../../shared/wire/messages.ts'
+import { describeExitCode } from '../platform/exit-codes.ts'
 import type { ProcessInfo } from '../platform/platform.ts'
 import type { Exit } from '../process/process-handle.ts'
 import { FLOOD_BYTES } from './output.ts'
@@ -88,7 +89,7 @@ function crashHeadline({ code, signal }: Exit, stderr: string): string {
   }
   if (signal) return `The test process was killed by ${signal}.${SIGNAL_HINTS[signal] ?? ''}`
   if (code === null) return 'The parent of the test process was killed, so the test process was ended too.'
-  return `The test process exited with code ${code} before it had finished.`
+  return `The test process exited with code ${describeExitCode(code)} before it had finished.`
 }
 
 function timeoutMessage({ phase, timeout, frames, droppedBytes }: Extract<Death, { kind: 'timed-out' }>): string {

@@ -21,8 +21,8 @@ export class Strays {
   }
 
   /** Notes its descendants while it lives: afterwards, one with a cleared environment shows no sign of whose it is. */
-  look(): void {
-    if (!this.#child.hasExited()) this.#remember(withDescendants(this.#child.children()))
+  look(mostAgeMs?: number): void {
+    if (!this.#child.hasExited()) this.#remember(withDescendants(this.#child.children(mostAgeMs)))
   }
 
   /** For a process that is still running. */

@@ -161,7 +161,7 @@ export class Supervisor {
     }
     this.#ticks++
     if (this.#ticks % TICKS_PER_SECOND === 0) this.output.nextSecond()
-    if (this.#ticks % TICKS_BETWEEN_LOOKS === 0) this.#strays.look()
+    if (this.#ticks % TICKS_BETWEEN_LOOKS === 0) this.#strays.look(TICKS_BETWEEN_LOOKS * TICK_MS)
     if (this.#watchdog.tick()) void this.#endStuck()
   }
 

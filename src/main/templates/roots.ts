@@ -28,7 +28,7 @@ export class Roots {
 
   /** Gives a new Node process each time. */
   spawned(project: Project): ProcessSource {
-    const key = JSON.stringify(project.launch)
+    const key = JSON.stringify([project.launch, project.compileCache])
     // A spare would take the debugger's port, or write a profile of nothing.
     const source = this.#spawned.get(key) ?? this.#spawner(project, false, !project.debuggingFlag)
     this.#spawned.set(key, source)
@@ -56,7 +56,8 @@ export class Roots {
     const spawner = new Spawner(this.sockets, {
       env,
       execArgv: [...execArgv, ...(isForkable ? FORK_FLAGS : SPAWN_FLAGS)],
-      boot: { vitestPath, isForkable },
+      // A process that is forked compiles whole functions ahead, which cached code would keep it from.
+      boot: { vitestPath, isForkable, compileCache: isForkable ? undefined : project.compileCache },
       onWaiting: project.isInspected ? (chunk) => project.output.stderr.write(chunk) : undefined,
     })
     const spare = new SpareProcess(spawner)

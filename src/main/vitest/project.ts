@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os'
-import { relative } from 'node:path'
+import { join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { PoolOptions, TestProject } from 'vitest/node'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
@@ -39,6 +39,13 @@ export class Project {
   get launch(): { env: Record<string, string | undefined>; execArgv: string[]; vitestPath: string } {
     const { env, execArgv, distPath } = this.#options
     return { env, execArgv, vitestPath: distPath }
+  }
+
+  /** Beside Vitest's own cache. V8 does not count what runs in cached code. */
+  get compileCache(): string | undefined {
+    const { cache, coverage } = this.vitest.config
+    const isCounted = (coverage.enabled && coverage.provider !== 'istanbul') || this.debuggingFlag
+    return cache && !isCounted ? join(cache.dir, 'compile-cache') : undefined
   }
 
   get output(): Record<'stdout' | 'stderr', { write(chunk: Buffer | string): unknown }> {
@@ -91,7 +98,7 @@ export class Project {
   }
 
   relativePath(filepath: string): string {
-    return relative(this.config.root, filepath).replaceAll('\\', '/')
+    return withSlashes(relative(this.config.root, filepath))
   }
 
   /** As it restarts, Vitest 5 waits for the running files before it closes anything. */
@@ -127,7 +134,7 @@ export class Project {
       FRAME_POSITION,
       (_, start: string, place: string, line: string, column: string, end: string) => {
         // A script may call itself anything.
-        const path = tryOrUndefined(() => fileURLToPath(place)) ?? place
+        const path = withSlashes(tryOrUndefined(() => fileURLToPath(place)) ?? place)
         const original = originalPosition(this.#sourceMapOf(path), Number(line) - 1, Number(column) - 1)
         return `${start}${path}:${original.line + 1}:${original.column + 1}${end}`
       },
@@ -140,4 +147,9 @@ export class Project {
     const candidates = [environments[isBrowserLike ? 'client' : 'ssr'], ...Object.values(environments)]
     return candidates.map((each) => each?.moduleGraph.getModuleById(path)?.transformResult?.map).find(Boolean)
   }
+}
+
+/** Vite and Vitest write paths this way on Windows too. */
+function withSlashes(path: string): string {
+  return path.replaceAll(sep, '/')
 }

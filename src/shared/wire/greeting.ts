@@ -3,9 +3,15 @@
 export const TOKEN_LENGTH = 32
 
 /** fork.c uses the same letters. */
-export const ROLES = { channel: 'c', stdout: 'o', stderr: 'e', forkServer: 's' } as const
+export const ROLES = { channel: 'c', stdout: 'o', stderr: 'e', forkServer: 's', orders: 'r' } as const
 
 export type Role = keyof typeof ROLES
+
+/**
+ * On Windows, Node writes to a socket only asynchronously, and a pipe that is opened as a file cannot be read and
+ * written at once. So a process writes to its `channel`, and reads from a second pipe, its `orders`.
+ */
+export const HAS_TWO_PIPES: boolean = process.platform === 'win32'
 
 /** In the environment of every process of a run, and so of what they start: how strays are found. */
 export const MARKER_VARIABLE = 'VITEST_ISOLATE_PROCESS'
@@ -32,4 +38,6 @@ export interface Boot {
   /** Vitest's `dist` folder, so that the process runs the very copy that the main process does. */
   vitestPath: string
   isForkable: boolean
+  /** The folder in which new processes share the code that V8 has compiled for Vitest and for packages. */
+  compileCache: string | undefined
 }

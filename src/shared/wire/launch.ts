@@ -1,4 +1,5 @@
 // How a test's process is started. The main process adds the flags, and the process hides them from tests.
+import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
 /** On SIGINT, Node prints where JavaScript is running: the stack of a stuck test, with no debugger port. */
@@ -15,4 +16,15 @@ export const FORK_FLAGS: string[] = [
   '--no-lazy',
 ]
 
-export const ADDON_PATH: string = fileURLToPath(new URL(`../../native/linux-${process.arch}.node`, import.meta.url))
+/** By processor and C library, as scripts/build-addon.mjs names them. */
+export const ADDON_NAME: string = `linux-${process.arch}${runsOnMusl() ? '-musl' : ''}`
+export const ADDON_PATH: string = fileURLToPath(new URL(`../../native/${ADDON_NAME}.node`, import.meta.url))
+
+/** Asks which loader this very Node has mapped, as a machine may have both libraries. */
+function runsOnMusl(): boolean {
+  try {
+    return /\/ld-musl-[^/\n]*$/m.test(readFileSync('/proc/self/maps', 'latin1'))
+  } catch {
+    return false
+  }
+}
