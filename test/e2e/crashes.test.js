@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest'
 import { IS_WINDOWS } from '../support/processes.js'
-import { createProject, run, skipOnWindows, testFile } from '../support/project.js'
+import { createProject, ENGINE, run, skipOnWindows, testFile } from '../support/project.js'
 
 describe.each(['test', 'file'])('with per: %s, a death', (per) => {
   let result
@@ -52,22 +52,28 @@ describe.each(['test', 'file'])('with per: %s, a death', (per) => {
   })
 })
 
-test('a death while a file loads fails that file, and a test that kills its parent only itself', async () => {
-  const result = await run({
-    files: {
-      'a.test.ts': 'process.abort()',
-      'b.test.ts': testFile(`
-        import { readFileSync } from 'node:fs'
-        test('parricide', () => {
-          const isForkServer = process.platform === 'linux' && readFileSync('/proc/' + process.ppid + '/cmdline', 'utf8').includes('tinypool')
-          process.kill(isForkServer ? process.ppid : process.pid, 'SIGKILL')
-          return new Promise(() => {})
-        })
-        test('after', () => {})`),
-    },
-  })
+test('a death while a file loads fails that file', async () => {
+  const result = await run({ files: { 'a.test.ts': 'process.abort()' } })
   expect(result.suite('a.test.ts').errors[0].message).toContain('SIGABRT')
-  expect(result.states).toEqual({ parricide: 'failed', after: 'passed' })
+})
+
+test.runIf(ENGINE === 'fork')('a test that kills the templates above it costs only itself', async () => {
+  const source = testFile(`
+    import { readFileSync } from 'node:fs'
+    test.for([1, 2, 3])('kills %i', (count) => {
+      const above = [process.ppid]
+      while (above.length < count) above.push(Number(/PPid:\\s*(\\d+)/.exec(readFileSync('/proc/' + above.at(-1) + '/status'))[1]))
+      for (const pid of above.reverse()) {
+        expect(readFileSync('/proc/' + pid + '/cmdline', 'utf8')).toContain('tinypool')
+        process.kill(pid, 'SIGKILL')
+      }
+      return new Promise(() => {})
+    })
+    test('after', () => {})`)
+  const result = await run({ files: { 'a.test.ts': source } })
+  for (const count of [1, 2, 3])
+    expect(result.error(`kills ${count}`).message).toContain('The parent of the test process was killed')
+  expect(result.states.after).toBe('passed')
 })
 
 test('where a death cuts a burst of logs short, the output says so', async () => {
@@ -290,7 +296,10 @@ describe('a process that cannot start is a clear error', () => {
       '../node_modules/vitest/vitest.mjs',
     ]
     const { tests, exitCode } = await project.run(['--reporter=./hog.js'], { command })
-    expect(tests.flatMap(({ errors }) => errors)[0]).toMatchObject({ name: 'ProcessStartError' })
+    expect(tests.flatMap(({ errors }) => errors)[0]).toMatchObject({
+      name: 'ProcessStartError',
+      message: expect.stringContaining('ulimit -n'),
+    })
     expect(exitCode).toBe(1)
   })
 })

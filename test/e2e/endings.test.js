@@ -38,6 +38,14 @@ describe('nothing outlives a run whose test spins', () => {
     expect(project.read('__snapshots__/a.test.ts.snap')).toBe(SNAPSHOT)
   })
 
+  test.runIf(process.platform === 'linux')('after SIGKILL, with the janitor killed first', async () => {
+    const project = createProject({ files: { 'a.test.ts': SPINS } })
+    const session = await whileSpinning(project, ['run'])
+    process.kill(session.processes().find(({ command }) => command.includes('janitor-script')).pid, 'SIGKILL')
+    session.child.kill('SIGKILL')
+    await expect.poll(() => isAlive(project.read('spinning')), PATIENTLY).toBe(false)
+  })
+
   test('after --bail', async () => {
     const fails = testFile(`
       import { existsSync } from 'node:fs'
@@ -60,10 +68,8 @@ describe('nothing outlives a run whose test spins', () => {
     await expect.poll(() => session.output, PATIENTLY).toContain('mended')
     expect(session.output).not.toContain('Error')
     await expect.poll(() => isAlive(spinner), PATIENTLY).toBe(false)
-    // Vite 7 keeps a process of esbuild's.
-    const pids = () => session.processes().flatMap(({ pid, command }) => (command.includes('esbuild') ? [] : pid))
-    await expect.poll(pids, PATIENTLY).toEqual([session.child.pid])
     session.child.kill()
     await session.ended
+    await expect.poll(session.processes, PATIENTLY).toEqual([])
   })
 })

@@ -99,7 +99,7 @@ describe('values in failures', () => {
 
 test('ordinary failures print exactly as on stock Vitest', async () => {
   const { stock, pool } = await expectSameAsStock(createProject({ fixture: 'failures' }), ['matchers'])
-  const printed = ({ output }) => output.slice(output.indexOf('Failed Tests'))
+  const printed = ({ output }) => output.slice(output.indexOf('Failed Tests'), output.lastIndexOf('[32/32]'))
   expect(printed(stock)).toContain('Failed Tests 32')
   expect(printed(pool)).toBe(printed(stock))
 })

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { createProject, PATIENTLY, RECORDER, run, testFile } from '../support/project.js'
+import { createProject, ENGINE, PATIENTLY, RECORDER, run, testFile } from '../support/project.js'
 
 /** What each process noted, in the order in which the processes ran. */
 function processesOf(project) {
@@ -68,20 +68,20 @@ test('a bad annotation fails its file alone', async () => {
   expect(statesOf(result)).toBe('passed failed')
 })
 
-test('a file is loaded once for each process that runs its tests, and no two hold what it opened', async () => {
+test('no two processes hold the address that a file listens on as it loads', async () => {
   const project = createProject({
     files: {
       'a.test.ts': testFile(`
-        import { appendFileSync } from 'node:fs'
         import { createServer } from 'node:net'
-        appendFileSync('loads', 'load\\n')
+        const loadedIn = process.pid
         const address = (process.platform === 'win32' ? '//./pipe/' : '\\0') + process.cwd()
         await new Promise((resolve, reject) => createServer().on('error', reject).listen(address, resolve))
-        for (let index = 0; index < 3; index++) test(String(Math.random()), () => {})`),
+        for (let index = 0; index < 3; index++) test(String(Math.random()), ({ task }) => { task.meta.loadedIn = loadedIn })`),
     },
   })
-  ;(await project.run()).expectAllPassed(3)
-  expect(project.lines('loads')).toHaveLength(3)
+  const result = await project.run()
+  result.expectAllPassed(3)
+  expect(new Set(result.tests.map(({ meta }) => meta.loadedIn)).size).toBe(ENGINE === 'fork' ? 1 : 3)
 })
 
 test('a file that declares other tests when it is loaded again fails clearly', async () => {

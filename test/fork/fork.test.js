@@ -86,7 +86,6 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
 
   test('steps down for each file that is unsafe to fork, and says why', async () => {
     const cases = [
-      ['socket', `net.createServer().listen('\\0' + process.cwd())`, 'opens a socket as it loads'],
       [
         'client',
         `await new Promise((done) => net.connect('nowhere').on('error', () => {}).on('close', done))`,
@@ -98,75 +97,38 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
       ['folder', `fs.mkdirSync('made'); afterAll(() => fs.rmdirSync('made'))`, 'writes to the disk as it loads'],
       ['touch', `fs.closeSync(fs.openSync('lock', 'w')); afterAll(() => fs.rmSync('lock'))`, 'writes to the disk'],
       ['timer', 'setTimeout(() => {}, 60_000)', 'leaves a timer running as it loads'],
-      ['worker', `import { Worker } from 'node:worker_threads'; const start = () => new Worker('')`, 'uses worker'],
+      [
+        'worker',
+        `import { Worker } from 'node:worker_threads'; new Worker('setInterval(Date)', { eval: true })`,
+        'starts a thread',
+      ],
     ]
     const files = Object.fromEntries(
       cases.map(([name, code]) => [`${name}.test.ts`, testFile(`${IMPORTS}${code};${TWO_TESTS}`)]),
     )
     const result = await createProject({ files }).run([], FORK)
     result.expectAllPassed(cases.length * 2)
-    for (const [name, , why] of cases) expect(result.count(`[vitest-isolate] ${name}.test.ts ${why}`), name).toBe(1)
+    for (const [name, , why] of cases)
+      expect(result.output).toMatch(new RegExp(`A file that ${why}.*:\n(  .*\n)*  ${name}.test.ts`))
+    expect([
+      result.count('A file that writes to the disk'),
+      result.count(`${cases.length} files stepped down`),
+    ]).toEqual([1, 1])
   })
 
-  test("spawns a unit in which a library starts a Worker, and writes the unit's snapshots once", async () => {
+  test('runs Workers and module hooks in forks, at any depth', async () => {
     const source = testFile(`
+      import { register } from 'node:module'
       import { work } from 'threaded'
-      describe('steps', { meta: { isolate: 'suite' } }, () => {
-        test('one', () => { expect({ a: 1 }).toMatchInlineSnapshot() })
-        test('two', async () => { expect(await work()).toMatchInlineSnapshot() })
-      })`)
-    const [stock, pool] = [0, 1].map(() => createProject({ files: { ...LIBRARY, 'a.test.ts': source } }))
-    await stock.runStock()
-    const result = await pool.run([], FORK)
-    result.expectAllPassed(2)
-    expect(result.output).toContain('a.test.ts starts a Worker, so its tests get new Node processes')
-    expect([result.snapshots.added, pool.read('a.test.ts')]).toEqual([2, stock.read('a.test.ts')])
-  })
-
-  test.each(['test', 'suite'])(
-    'shows once what a %s logged and noted before a Worker sent it to a new process',
-    async (isolate) => {
-      const source = testFile(`
-      import { work } from 'threaded'
-      describe('steps', { meta: { isolate: '${isolate}' } }, () => {
-        test.for(['idle', 'works'])('%s', async (name, { annotate }) => {
-          console.log('before')
-          await annotate('before')
-          if (name === 'works') await work()
-          console.log('after')
-          await annotate('after')
-        })
-      })`)
-      const result = await createProject({ files: { ...LIBRARY, 'a.test.ts': source } }).run([], FORK)
-      result.expectAllPassed(2)
-      const once = ['before', 'after', 'before', 'after']
-      expect(result.logs.map(({ content }) => content.trim())).toEqual(once)
-      expect(result.tests.flatMap(({ annotations }) => annotations.map(({ message }) => message))).toEqual(once)
-    },
-  )
-
-  test('hides neither a failure from before a Worker, nor a crash as the unit runs again', async () => {
-    const head = `${IMPORTS} import { work } from 'threaded'
-      const isFirst = (name) => !fs.existsSync(name) && !fs.writeFileSync(name, '');`
-    const files = {
-      ...LIBRARY,
-      ...Object.fromEntries(
-        ['afterEach', 'afterAll'].map((hook) => [
-          `${hook}.test.ts`,
-          testFile(`${head} ${hook}(() => work()); test('${hook}', () => expect(isFirst('${hook}')).toBe(false))`),
-        ]),
-      ),
-      'crash.test.ts': testFile(`${head}
-        describe('steps', { meta: { isolate: 'suite' } }, () => {
-          test('one', () => isFirst('crash') || process.kill(process.pid, 'SIGSEGV'))
-          test('two', () => work())
-        })`),
-    }
-    const result = await createProject({ files }).run([], FORK)
-    for (const hook of ['afterEach', 'afterAll'])
-      expect(result.error(hook).message).toContain('expected true to be false')
-    expect(result.suite('steps').errors).toMatchObject([{ name: 'ProcessCrashError' }])
-    expect(result.states.two).toBe('failed')
+      await work()
+      describe('set up once', { meta: { isolateSetup: 'once' } }, () => {
+        beforeAll(work)
+        test.each([1, 2])('%i', async () => expect(await work()).toBe(0))
+      })
+      test('registers', () => void register('data:text/javascript,'))`)
+    const result = await createProject({ files: { ...LIBRARY, 'a.test.ts': source } }).run([], FORK)
+    result.expectAllPassed(3)
+    expect(result.output).toMatch(/^vitest-isolate: fork engine, \d+ processes, 0 files stepped down$/m)
   })
 
   test('spawns under a profiling flag', async () => {

@@ -39,7 +39,8 @@ describe.runIf(process.platform === 'linux')('the fork engine, with native code'
     const files = Object.fromEntries(cases.map(([name, code]) => [`${name}.test.ts`, usingAddon(code, 2)]))
     const result = await runWithAddon({ files })
     result.expectAllPassed(cases.length * 2)
-    for (const [name, , why] of cases) expect(result.output).toContain(`${name}.test.ts ${why}`)
+    for (const [name, , why] of cases)
+      expect(result.output).toMatch(new RegExp(`A file that ${why}.*:\n  ${name}.test.ts`))
   })
 
   test('spawns where it is preloaded', async () => {

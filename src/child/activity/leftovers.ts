@@ -26,6 +26,7 @@ export class Leftovers {
   readonly #earlierDatagramSockets = new Set(boundDatagramSockets())
   readonly #earlierThreads = countThreads()
   #testsEnded: number | undefined
+  #workedMs = 0
   #isInBackground = false
   #proceed: 'no' | 'once' | 'always' = 'no'
 
@@ -35,9 +36,16 @@ export class Leftovers {
     this.#awaitsAnswer = awaitsAnswer
   }
 
-  /** How long ago the tests ended, once the process has waited for their work. */
+  /**
+   * How long ago the tests ended, once the process has waited for their work. The time that the disk and the thread pool
+   * took says more of the machine than of the test, and is left out.
+   */
   get lateMs(): number | undefined {
-    return this.#testsEnded === undefined ? undefined : now() - this.#testsEnded
+    return this.#testsEnded === undefined ? undefined : Math.max(this.#elapsedMs - this.#workedMs, 0)
+  }
+
+  get #elapsedMs(): number {
+    return now() - (this.#testsEnded ?? now())
   }
 
   proceed(isFinal: boolean): void {
@@ -92,7 +100,7 @@ export class Leftovers {
   /** A request that is on its way to a forgotten server still gets its answer. */
   async #closeAddresses(): Promise<void> {
     const fixed = withRealBuiltins(() => openListeners().filter(({ isFixed }) => isFixed))
-    if (fixed.length > 0) await this.#waitWhile((this.lateMs ?? 0) + IN_FLIGHT_MS, () => this.#hasInputOrOutput())
+    if (fixed.length > 0) await this.#waitWhile(this.#elapsedMs + IN_FLIGHT_MS, () => this.#hasInputOrOutput())
     withRealBuiltins(() => {
       for (const { server } of fixed) {
         server._handle?.close()
@@ -103,15 +111,17 @@ export class Leftovers {
   }
 
   async #waitWhile(limitMs: number, isPending: () => boolean): Promise<void> {
-    while ((this.lateMs ?? 0) < limitMs && withRealBuiltins(isPending)) {
+    while (this.#elapsedMs < limitMs && withRealBuiltins(isPending)) {
+      const [started, isWorking] = [now(), hasRequests()]
       await sleep(POLL_MS)
       await oneMoreTurn()
+      if (isWorking) this.#workedMs += now() - started
     }
   }
 
   #hasWork(limitMs: number, counts: (timer: Timer) => boolean = () => true): boolean {
     return withRealBuiltins(() => {
-      const isInTime = (timer: Timer): boolean => (this.lateMs ?? 0) + msUntilDue(timer) <= limitMs
+      const isInTime = (timer: Timer): boolean => this.#elapsedMs + msUntilDue(timer) <= limitMs
       return this.#hasInputOrOutput() || this.#timers().some((timer) => counts(timer) && isInTime(timer))
     })
   }

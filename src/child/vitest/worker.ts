@@ -39,6 +39,7 @@ export class Worker {
   #adapter: RunnerAdapter | undefined
   #onLog: (() => void) | undefined
   #decodeStackMaps: () => void = () => {}
+  #isLogFromLoad = false
   #timersOfLoad: Set<object> | undefined
 
   constructor(vitest: Vitest, start: StartJob, host: Host) {
@@ -98,7 +99,8 @@ export class Worker {
 
   #log(log: { origin?: string }): void {
     this.#onLog?.()
-    const isFromLoad = this.#timersOfLoad?.has(executionAsyncResource()) === true
+    const isFromLoad = this.#isLogFromLoad
+    this.#isLogFromLoad = false
     this.#host.send({ type: 'log', log: { ...log, origin: log.origin && tidy(log.origin) }, isFromLoad })
   }
 
@@ -127,6 +129,7 @@ export class Worker {
   }
 
   async #awaitFile(state: WorkerState): Promise<void> {
+    state.ctx.files.length = 0
     const job = await this.#host.nextJob()
     const replaceFile = (path: string, text: string): Promise<void> => state.rpc[REPLACE_FILE](path, text)
     if (job.kind === 'save-snapshots') return saveSnapshots(new this.#vitest.TestRunner(state.config), job, replaceFile)
@@ -136,7 +139,10 @@ export class Worker {
       ...{ vitest: this.#vitest, start: this.#start, host: this.#host, sanitizer: this.#sanitizer, load, replaceFile },
       awaitsAnswer: () => this.awaitsAnswer,
       onReady: () => {
-        this.#onLog = draftLogs(state, (draft) => this.#host.send({ type: 'draft', draft }))
+        this.#onLog = draftLogs(state, (draft) => {
+          this.#isLogFromLoad = this.#timersOfLoad?.has(executionAsyncResource()) === true
+          this.#host.send({ type: 'draft', draft })
+        })
       },
       onLoaded: () => this.#noteWorkOfLoad(),
       onJob: (next) => next.kind === 'run' && next.ids && assignIds(state, next.ids),

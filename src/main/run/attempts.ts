@@ -13,7 +13,8 @@ export interface NextStep {
 export class Attempts {
   /** `undefined` once the test has its result. */
   next: AttemptPosition | undefined
-  meta: Update['meta']
+  /** What the attempts so far have left, if any has said. */
+  meta: Update['meta'] | undefined
   readonly test: Test
   readonly #isVitest4: boolean
   #options: AttemptOptions
@@ -25,7 +26,7 @@ export class Attempts {
   constructor(test: Test, vitestMajor: number, soFar?: Update) {
     const { retryCount: retries = 0, repeatCount: repeat = 0 } = soFar?.result ?? {}
     this.test = test
-    this.meta = soFar?.meta ?? test.meta
+    this.meta = soFar?.meta
     this.#isVitest4 = vitestMajor === 4
     this.#options = declaredOptions(test)
     this.#result = { ...soFar?.result, state: 'run', retryCount: retries }

@@ -5,6 +5,7 @@ import type { Unit } from '../plan/plan.ts'
 import type { Report } from '../report/report.ts'
 import type { SnapshotLedger } from '../report/snapshot-ledger.ts'
 import { type Failure, failure } from '../supervise/endings.ts'
+import type { Update } from '../vitest/message-validator.ts'
 import { Attempts } from './attempts.ts'
 import { interrupted } from './judge.ts'
 import type { Processes, Settled, Share } from './processes.ts'
@@ -60,10 +61,11 @@ export class Executor {
       (settled) => {
         const { result, byPool } = this.#resultOf(test, settled)
         if (result.state !== 'skip')
-          report.forward(test, 'test-prepare', { result: attempts.during(undefined), meta: attempts.meta })
+          report.forward(test, 'test-prepare', { result: attempts.during(undefined), meta: attempts.meta ?? test.meta })
         const { isRetried, delay } = attempts.record(result, byPool, settled.options)
         ledger[attempts.next ? 'commitUseOnly' : 'commit'](settled.snapshots)
-        if (isRetried) report.forward(test, 'test-retried', { result: { ...attempts.result }, meta: attempts.meta })
+        if (isRetried)
+          report.forward(test, 'test-retried', { result: { ...attempts.result }, meta: attempts.meta ?? test.meta })
         return delay
       },
     )
@@ -90,7 +92,7 @@ export class Executor {
     return { result: { ...result, state: 'fail', errors: [...(result.errors ?? []), ...problems] }, byPool: true }
   }
 
-  async #conclude({ test, next, result, meta }: Attempts): Promise<void> {
+  async #conclude({ test, next, result, meta = test.meta }: Attempts): Promise<void> {
     // Where the run was cancelled between attempts, a failure so far stands.
     const final = next ? result.errors && { ...result, state: 'fail' as const } : result
     if (!final) return
@@ -104,7 +106,9 @@ export class Executor {
     return processes.run(
       share,
       ({ task, event, update }) =>
-        event === AMENDED_EVENT ? report.amend(task, update) : report.forward(task, event, update),
+        event === AMENDED_EVENT
+          ? report.amend(task, update)
+          : report.forward(task, event, withSkip(task, event, update)),
       (settled) => {
         const { verdict } = settled
         report.failSuite(share.unit.home, settled.problems)
@@ -142,6 +146,13 @@ export class Executor {
   #mayRun(leaf: Task): boolean {
     return !this.#parts.cancelled.aborted && !this.#parts.report.isBlocked(leaf)
   }
+}
+
+/** Vitest gives no result to a test that a hook has switched off, and reporters would take it for pending. */
+function withSkip({ mode }: Task, event: string, update: Update): Update {
+  return event === 'test-finished' && !update.result && mode === 'run'
+    ? { ...update, result: { state: 'skip' } }
+    : update
 }
 
 function noResult(): Failure {

@@ -124,8 +124,10 @@ export class Project {
     if (bail && this.vitest.state.getCountOfFailedTests() >= bail) this.cancelRun()
   }
 
+  /** Vitest takes a second cancellation for a second Ctrl-C, and stops its workers before they have reported. */
   cancelRun(): void {
-    void this.vitest.cancelCurrentRun('test-failure')
+    if (!(this.vitest as unknown as { isCancelling: boolean }).isCancelling)
+      void this.vitest.cancelCurrentRun('test-failure')
   }
 
   /** Maps the frames that Node printed, which are positions in Vite's output, back to the source. */

@@ -14,18 +14,20 @@ const CHECKED_ELSEWHERE = [
   'onUnhandledError',
 ]
 /** These depend on the results that were reported before them. */
-const IN_ORDER = ['getCountOfFailedTests', 'onCancel', 'snapshotSaved', 'onTestBenchmark']
+const IN_ORDER = ['getCountOfFailedTests', 'snapshotSaved', 'onTestBenchmark']
 
 /** Passes the RPC calls of a file's processes on to Vitest, and gathers those that it expects once for each file. */
 export class Relay {
   hasSavedSnapshots = false
   readonly #client: VitestClient
+  readonly #project: Project
   readonly #coverage: Coverage
   readonly #asyncLeaks = new Map<string, unknown[]>()
   #dependencies: { filepath: unknown; paths: Set<unknown> } | undefined
 
   constructor(client: VitestClient, project: Project) {
     this.#client = client
+    this.#project = project
     this.#coverage = new Coverage(project.coverage.provider, project.coverage.folder)
   }
 
@@ -33,6 +35,7 @@ export class Relay {
   pass(method: string, args: unknown[]): Promise<object> {
     if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method))
       throw new Error('no such call')
+    if (method === 'onCancel') return this.#client.drained().then(() => ({ r: this.#project.cancelRun() }))
     if (method === REPLACE_FILE) return saveSnapshot(args)
     if (method === 'snapshotSaved' && !isSnapshotSummary(args[0])) throw new Error('this is no summary of snapshots')
     this.hasSavedSnapshots ||= method === 'snapshotSaved'

@@ -12,13 +12,13 @@ export interface FileRequest {
   specification: FileSpecification
 }
 
-/** The requests that make Vitest's worker set itself up, and leave the file open. */
-export function startRequests({ start, run }: FileRequest): StartJob['requests'] {
+/** The requests that make Vitest's worker set itself up. It only reads the file's name for a debugger's first breakpoint. */
+export function startRequests({ start, run, specification }: FileRequest): StartJob['requests'] {
   // Each process is new, whatever `isolate` says.
   const context = { ...start.context, config: { ...start.context.config, isolate: true } }
   return [
     { ...start, context },
-    { ...run, context: { ...run.context, files: [] } },
+    { ...run, context: { ...run.context, files: [specification] } },
   ]
 }
 

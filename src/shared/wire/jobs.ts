@@ -12,7 +12,7 @@ export interface SelfTestJob {
 /** Sets up the test environment and Vitest's globals, for a file that is not known yet. */
 export interface StartJob {
   kind: 'start'
-  /** Vitest's `start` request, and its `run` or `collect` request without files. */
+  /** Vitest's `start` request, and its `run` or `collect` request. The file that it names is replaced by a `load` job's. */
   requests: [start: unknown, run: unknown]
   budgets: Budgets
   superjson: string | undefined
