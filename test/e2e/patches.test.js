@@ -22,6 +22,16 @@ test('a mocked file system gets every call, and the pool none', async () => {
   pool.expectAllPassed(4)
 })
 
+test('memfs, nock, msw, sinon, graceful-fs and zone.js work as on stock Vitest', async () => {
+  const project = createProject({ fixture: 'patches' })
+  const { pool } = await expectSameAsStock(project)
+  const failed = pool.tests.filter(({ state }) => state !== 'passed').map(({ name }) => name)
+  expect(failed, pool.output).toEqual(['a failure is reported under them', 'a failure is reported in a zone'])
+  expect(pool.tests).toHaveLength(16)
+  expect(pool.output).not.toContain('[vitest-isolate]')
+  expect(project.read('package.json')).toContain('module')
+})
+
 test('inline snapshots find their place behind resolves and rejects', async () => {
   const source = testFile(`
     test('resolves', () => expect(Promise.resolve(7)).resolves.toMatchInlineSnapshot(\`7\`))

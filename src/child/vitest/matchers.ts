@@ -14,15 +14,20 @@ interface MatcherState {
 }
 
 /** Gives what Vitest's `processError` may safely be given: plain, bounded, and with its diff made. */
-type Soften = (error: unknown) => Failure
+type Soften = (error: unknown, assertion: unknown) => Failure
 
 export function watchMatchers(
   { chai, expect }: { chai: Chai; expect: object },
   sanitizer: Sanitizer,
   onSoftFailure: (failure: Failure) => void,
 ): void {
-  const soften: Soften = (error) => {
+  const soften: Soften = (error, assertion) => {
     const failure = { diff: undefined, ...sanitizer.failure(error), showDiff: false }
+    // Behind a promise, Vitest gives an error the stack of `resolves` or `rejects`, but would not take this for one.
+    const origin = chai.util.flag(assertion, 'promise')
+      ? sanitizer.failure(chai.util.flag(assertion, 'error'))
+      : undefined
+    if (origin?.stack) failure.stack = origin.stack.replace(origin.message, () => failure.message)
     onSoftFailure(failure)
     return failure
   }
@@ -44,7 +49,7 @@ function watchAssert(chai: Chai, sanitizer: Sanitizer, soften: Soften): void {
     } catch (thrown) {
       const error = isAssertionError(chai, thrown) ? thrown : withPlainMessage(chai, assert, this, args)
       remember(chai, sanitizer, this, error)
-      throw chai.util.flag(this, 'soft') ? soften(error) : error
+      throw chai.util.flag(this, 'soft') ? soften(error, this) : error
     }
   }
 }
@@ -87,7 +92,7 @@ function watchMatchObject(chai: Chai, sanitizer: Sanitizer, soften: Soften): voi
       if (!test) throw error
       test.result ??= { state: 'fail' }
       test.result.state = 'fail'
-      test.result.errors = [...(test.result.errors ?? []), soften(error)]
+      test.result.errors = [...(test.result.errors ?? []), soften(error, this)]
       return this
     } finally {
       if (test) chai.util.flag(this, 'soft', true)
@@ -104,7 +109,7 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer, soften: Soften): 
     sanitizer.remember(actual, expected)
     if (!state.soft) return result
     const message = [chai.util.flag(state.assertion, 'message'), (result as { message(): string }).message()]
-    throw soften(Object.assign(new Error(message.filter(Boolean).join(': ')), { actual, expected }))
+    throw soften(Object.assign(new Error(message.filter(Boolean).join(': ')), { actual, expected }), state.assertion)
   }
   const watch = (matcher: Callable): Callable => {
     // An inline snapshot matcher finds its place in the file by counting stack frames.
@@ -113,7 +118,7 @@ function watchCustomMatchers(chai: Chai, sanitizer: Sanitizer, soften: Soften): 
       function (this: MatcherState | undefined, ...args: unknown[]) {
         if (!this?.assertion) return matcher.apply(this, args)
         const rethrow = (thrown: unknown): never => {
-          throw this.soft ? soften(thrown) : thrown
+          throw this.soft ? soften(thrown, this.assertion) : thrown
         }
         let result: unknown
         try {
