@@ -33,6 +33,7 @@ const plumbing = [
   propertyOf(process.stderr, 'write'),
 ]
 
+const setAside: Property[] = []
 let isInside = false
 
 /** Runs `action` with the built-ins that the process started with, then gives the test its own back. */
@@ -48,10 +49,22 @@ export function withRealBuiltins<Result>(action: () => Result): Result {
   }
 }
 
-/** For when the user's code is over. */
+/** For when the tests are over. */
 export function restoreBuiltins(): void {
-  swapInOriginals()
+  const replaced = swapInOriginals()
+  for (let index = 0; index < replaced.length; index++) setAside[setAside.length] = replaced[index] as Property
   for (let index = 0; index < plumbing.length; index++) apply(plumbing[index] as Property)
+}
+
+/** For the user's code that runs after that, such as a teardown that counts on `chai.should()`. */
+export async function withUsersBuiltins(action: () => unknown): Promise<void> {
+  for (let index = 0; index < setAside.length; index++) apply(setAside[index] as Property)
+  setAside.length = 0
+  try {
+    await action()
+  } finally {
+    restoreBuiltins()
+  }
 }
 
 /** Puts the real built-ins back, and returns what stood in their places. */

@@ -50,8 +50,10 @@ export class Jobs {
       writeSync(2, Buffer.from(marker))
     }
     this.#latest = job.kind
-    if (job.kind === 'run' || job.kind === 'tear-down') stopRecordingOrigins()
-    else this.#forking?.watchForHazards()
+    if (job.kind === 'run' || job.kind === 'tear-down') {
+      stopRecordingOrigins()
+      this.#forking?.stopWatching()
+    } else this.#forking?.watchForHazards((file) => this.#worker?.sourceOf(file))
     if (job.kind === 'self-test') void this.#forking?.selfTest()
     else if (job.kind === 'start') void this.#start(job)
     else this.#deliver?.(job)

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events'
 import process from 'node:process'
 import { FORK_FLAGS, SPAWN_FLAGS } from '../shared/wire/launch.ts'
 
@@ -24,13 +25,14 @@ function replaceIpc(): void {
   process.disconnect()
   Object.assign(process, {
     connected: true,
+    channel: Object.assign(new EventEmitter(), { ref: (): void => {}, unref: (): void => {} }),
     send: (...args: unknown[]): boolean => {
       const callback = args.at(-1)
       if (args.length > 1 && typeof callback === 'function') nextTick(callback, null)
       return true
     },
     disconnect: (): void => {
-      Object.assign(process, { connected: false })
+      Object.assign(process, { connected: false, channel: null })
       nextTick(() => process.emit('disconnect'))
     },
   })

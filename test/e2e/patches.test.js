@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { createProject, testFile } from '../support/project.js'
+import { createProject, ENGINE, testFile } from '../support/project.js'
 import { expectSameAsStock } from '../support/stock.js'
 
 test('a mocked file system gets every call, and the pool none', async () => {
@@ -28,7 +28,7 @@ test('memfs, nock, msw, sinon, graceful-fs and zone.js work as on stock Vitest',
   const failed = pool.tests.filter(({ state }) => state !== 'passed').map(({ name }) => name)
   expect(failed, pool.output).toEqual(['a failure is reported under them', 'a failure is reported in a zone'])
   expect(pool.tests).toHaveLength(16)
-  expect(pool.output).not.toContain('[vitest-isolate]')
+  if (ENGINE === 'fork') expect(pool.output).not.toContain('[vitest-isolate]')
   expect(project.read('package.json')).toContain('module')
 })
 
@@ -84,4 +84,31 @@ test('counters of processor time and other resources never go back', async () =>
       expect(from.cpuUsage(atLoad[0]).user).toBeGreaterThanOrEqual(0)
     })`)
   ;(await createProject({ files: { 'a.test.ts': source } }).run()).expectAllPassed(2)
+})
+
+test("the user's additions to built-ins last until a worker's fixtures and the environment are torn down", async () => {
+  const tearDown = (name) =>
+    `fs.appendFileSync('torn-down', ['${name}'.should.be.a('string') && '${name}', [].last, '\\n'].join(' '))`
+  const files = {
+    'environment.ts': `import fs from 'node:fs'
+      export default { name: 'own', viteEnvironment: 'ssr', setup: () => ({ teardown: () => ${tearDown('environment')} }) }`,
+    'a.test.ts': `import fs from 'node:fs'; import { chai, test } from 'vitest'
+      chai.should()
+      Array.prototype.last = 'added'
+      const own = test.extend({ held: [async ({}, use) => { await use(1); ${tearDown('fixture')} }, { scope: 'worker' }] })
+      own.for([1, 2])('%i', (_, { held }) => held.should.equal(1))`,
+  }
+  const project = createProject({ files, test: { environment: './environment.ts' } })
+  ;(await project.run()).expectAllPassed(2)
+  expect(new Set(project.lines('torn-down').map((line) => line.trim()))).toEqual(
+    new Set(['environment added', 'fixture added']),
+  )
+})
+
+test('the line to the parent looks as on stock Vitest', async () => {
+  const source = testFile(`test.each([1, 2])('%i', () => {
+    expect([process.connected, process.channel.ref, process.channel.unref]).toEqual([true, expect.any(Function), expect.any(Function)])
+    process.channel.ref()
+  })`)
+  ;(await expectSameAsStock(createProject({ files: { 'a.test.ts': source } }))).pool.expectAllPassed(2)
 })

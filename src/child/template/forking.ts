@@ -14,7 +14,8 @@ import { leaveThroughAddon } from './exit.ts'
 import { HazardCheck, type Stage } from './hazards.ts'
 import { prepareIdentity } from './identity.ts'
 import { tunePages } from './pages.ts'
-import { prepareRandomness } from './randomness.ts'
+import type { SourceOf } from './random/site.ts'
+import { prepareRandomness, RandomnessWatch } from './randomness.ts'
 import { selfTest } from './self-test.ts'
 import { warmUp } from './warm-up.ts'
 
@@ -26,6 +27,7 @@ export class Forking {
   readonly #carryCpuUsage = prepareCpuUsage()
   readonly #renewRandomness = prepareRandomness()
   #hazards: HazardCheck | undefined = new HazardCheck(true)
+  #randomness: RandomnessWatch | undefined
 
   /** Must be called before Vitest is imported, which saves some of what this replaces. */
   constructor(address: string, channel: Channel) {
@@ -41,12 +43,24 @@ export class Forking {
   }
 
   /** Call as a job begins after which the process may be paused. */
-  watchForHazards(): void {
+  watchForHazards(sourceOf: SourceOf): void {
     this.#hazards ??= withRealBuiltins(() => new HazardCheck(false))
+    this.#randomness ??= new RandomnessWatch(sourceOf)
+  }
+
+  /** Call as a job begins after which the process ends. */
+  stopWatching(): void {
+    this.#randomness?.stop()
+    this.#randomness = undefined
   }
 
   async findHazard(stage: Stage): Promise<Hazard | undefined> {
-    return this.#hazards?.find(stage)
+    const hazard = await this.#hazards?.find(stage)
+    // Not where there is one already: the watch goes on, for a later job after which the process may be paused.
+    if (hazard) return hazard
+    const randomness = this.#randomness
+    this.#randomness = undefined
+    return randomness?.findHazard()
   }
 
   /** Returns in each fork, with what must not be shared renewed, and in the template once it is resumed. */

@@ -12,6 +12,8 @@ export interface Config {
   mode?: string
   bail?: number
   maxConcurrency: number
+  /** Only Vitest 5 can attach to subprocesses. */
+  coverage: { enabled?: boolean; provider?: string; autoAttachSubprocess?: boolean }
   printConsoleTrace?: boolean
   detectAsyncLeaks?: boolean
   passWithNoTests?: boolean
@@ -52,6 +54,7 @@ export interface Runner {
   config: Config
   importFile(filepath: string, source: 'collect' | 'setup'): unknown
   trace?(name: string, attributes: unknown, action?: () => unknown): unknown
+  onCleanupWorkerContext?(listener: () => unknown): void
   cancel?(reason: string): void
   extendTaskContext?(context: object): unknown
   onBeforeCollect?(paths: string[]): unknown

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { Chai, RunnerClass, WorkerState } from './internals.ts'
@@ -15,6 +16,8 @@ export interface Vitest {
   chai: Chai
   expect: object
   test: object
+  /** Imports a package as Vitest itself does, and so gets the same instance. */
+  importBeside(name: string): Promise<{ default?: unknown }>
 }
 
 /** Imports by path, so that the process runs the copy of Vitest that the main process does. */
@@ -31,6 +34,7 @@ export async function importVitest(distPath: string): Promise<Vitest> {
     expect,
     test,
     processError,
+    importBeside: (name) => import(pathToFileURL(createRequire(urlOf('worker.js')).resolve(name)).href),
     judgesEachAttempt: !BenchmarkRunner,
   }
 }

@@ -1,7 +1,7 @@
 import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
 import type { Job, LoadJob, StartJob } from '../../shared/wire/jobs.ts'
 import type { Loaded } from '../../shared/wire/messages.ts'
-import { restoreBuiltins, withRealBuiltins } from '../builtins.ts'
+import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
 import { oneMoreTurn } from '../event-loop.ts'
 import { matchWholeMessage } from './attempt.ts'
 import { guardContextPolls } from './awaited.ts'
@@ -16,6 +16,7 @@ import type { Vitest } from './modules.ts'
 import { isBounded, Phases } from './phases.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
+import { prepareCoverageFolder } from './subprocess-coverage.ts'
 import { describeTree, outlineOf } from './tree.ts'
 import { Unit } from './unit.ts'
 
@@ -51,6 +52,7 @@ export class RunnerAdapter {
   #file: File | undefined
   #snapshots: Snapshots | undefined
   #hasScopedFixtures = false
+  #takeCoverageFolder: (() => void) | undefined
 
   constructor(runner: Runner, moduleRunner: ModuleRunner, parts: RunnerParts) {
     this.#runner = runner
@@ -78,6 +80,10 @@ export class RunnerAdapter {
     const runner = this.#runner
     const { start, sanitizer, vitest } = this.#parts
     const { importFile, onBeforeCollect, onCollected, onTaskUpdate, onAfterRunSuite } = runner
+    const onCleanup = runner.onCleanupWorkerContext?.bind(runner)
+    // This is where the fixtures of a worker are torn down.
+    runner.onCleanupWorkerContext = (listener) =>
+      onCleanup?.(() => (this.#hasScopedFixtures ? withUsersBuiltins(listener) : listener()))
     runner.onBeforeCollect = (paths) => {
       this.#parts.onReady()
       // By now Vitest has wrapped this hook with its own reporting.
@@ -94,10 +100,11 @@ export class RunnerAdapter {
     })
     runner.onCollected = async (files) => {
       await onCollected?.call(runner, files)
+      this.#takeCoverageFolder = await prepareCoverageFolder(runner.config, vitest)
       await this.#awaitJob(files[0] as File)
     }
     runner.onAfterRunSuite = async (suite: Suite) => {
-      // The user's code is over. What is left, such as saving snapshots and coverage, needs the real built-ins.
+      // The tests and their hooks are over. What is left, such as saving snapshots and coverage, needs the real built-ins.
       if (suite === this.#file) restoreBuiltins()
       await onAfterRunSuite?.call(runner, suite)
       // Node says that a tick or a microtask is over only in the next turn, which stock Vitest spends on its RPC.
@@ -132,6 +139,7 @@ export class RunnerAdapter {
   #onJob(job: Job): void {
     this.#phases.reset()
     this.#parts.onJob(job)
+    this.#takeCoverageFolder?.()
     this.savesSnapshots = job.kind === 'run' && !job.leaves
     if (this.savesSnapshots) this.#snapshots?.saveThrough(this.#parts.replaceFile)
     else this.#snapshots?.leaveSavingToAnother(job.kind === 'run' ? job.snapshotCounts : [])

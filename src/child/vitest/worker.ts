@@ -6,7 +6,7 @@ import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
 import { REPLACE_FILE } from '../../shared/wire/messages.ts'
 import { settles } from '../activity/settling.ts'
 import { pendingTimers } from '../activity/timers.ts'
-import { restoreBuiltins, withRealBuiltins } from '../builtins.ts'
+import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
 import { finishWork, oneMoreTurn } from '../event-loop.ts'
 import { forkDepth } from '../own-process.ts'
 import type { Host } from './host.ts'
@@ -85,6 +85,11 @@ export class Worker {
     return error ? withRealBuiltins(() => encode(this.#sanitizer.failure(error))) : undefined
   }
 
+  /** The code that Vite made of a file, which is what a stack's positions refer to. */
+  sourceOf(file: string): string | undefined {
+    return this.#state?.evaluatedModules.idToModuleMap.get(file)?.meta?.code
+  }
+
   receive(message: unknown): void {
     this.#rpc.receive(message)
   }
@@ -107,7 +112,9 @@ export class Worker {
   async #setUpEnvironment(context: unknown): Promise<() => Promise<void>> {
     const tearDown = await this.#vitest.setupEnvironment(context)
     // A fork's copy of an environment holds only memory, which ends with the process.
-    return async () => (forkDepth() === this.#depth ? tearDown() : undefined)
+    return async () => {
+      if (forkDepth() === this.#depth) await (this.hasCustomEnvironment ? withUsersBuiltins(tearDown) : tearDown())
+    }
   }
 
   async #runFile(method: 'run' | 'collect', state: WorkerState, traces: Traces): Promise<void> {

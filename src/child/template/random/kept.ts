@@ -8,8 +8,7 @@ import { packageOf, type Site } from './site.ts'
 
 export interface Kept {
   what: string
-  /** A package, or a file of the project. */
-  owner: string
+  file: string
 }
 
 const SEED = 'the seed of a random generator'
@@ -44,13 +43,13 @@ export function findKept(draws: Draw[]): Kept | undefined {
     if (kept) return kept
   }
   const pool = findPool(draws)
-  return pool && { what: POOL, owner: pool.sites[0].owner }
+  return pool && { what: POOL, file: pool.sites[0].file }
 }
 
 /** Reading the clock is no draw, so these packages are known by name. */
 export function findClockSeeded(loadedFiles: string[]): Kept | undefined {
-  const owner = loadedFiles.map(packageOf).find((name) => name && SEEDED_BY_THE_CLOCK.test(name))
-  return owner ? { what: SEED, owner } : undefined
+  const file = loadedFiles.find((each) => SEEDED_BY_THE_CLOCK.test(packageOf(each) ?? ''))
+  return file ? { what: SEED, file } : undefined
 }
 
 function keptBy(sites: Draw['sites']): Kept | undefined {
@@ -60,11 +59,11 @@ function keptBy(sites: Draw['sites']): Kept | undefined {
     .filter(isInSamePackage)
     .some((site) => /seed/i.test(site.functionName) || SEEDS_A_GENERATOR.test(site.before))
   const hasGenerator = !TURNED_INTO_TEXT.test(direct.after) && GENERATOR_ARITHMETIC.test(direct.around(NEAR))
-  if (isSeeding || hasGenerator) return { what: SEED, owner: direct.owner }
+  if (isSeeding || hasGenerator) return { what: SEED, file: direct.file }
   // The draw may be in a helper, and the keeping in the code that called it.
   for (const site of sites.slice(0, 2)) {
     const what = keptAs(site)
-    if (what) return { what, owner: site.owner }
+    if (what) return { what, file: site.file }
   }
   return undefined
 }

@@ -1,4 +1,3 @@
-import { basename } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import { readText } from '../../real-fs.ts'
@@ -48,14 +47,14 @@ export class Site {
     return packageOf(this.#place.file)
   }
 
-  get owner(): string {
-    return this.packageName ?? basename(this.#place.file)
+  get file(): string {
+    const { file } = this.#place
+    return tryOrUndefined(() => fileURLToPath(file)) ?? file
   }
 
   get source(): string {
-    const { file } = this.#place
-    const read = (): string => readText(file.startsWith('file:') ? fileURLToPath(file) : file)
-    const source = sources.get(file) ?? this.#sourceOf(file) ?? tryOrUndefined(read) ?? ''
+    const { file } = this
+    const source = sources.get(file) ?? this.#sourceOf(file) ?? tryOrUndefined(() => readText(file)) ?? ''
     sources.set(file, source)
     return source
   }

@@ -3,7 +3,6 @@
 import process from 'node:process'
 import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import type { Kept } from './kept.ts'
-import { packageOf } from './site.ts'
 
 type Database = new (...args: unknown[]) => { close(): unknown }
 
@@ -29,7 +28,7 @@ export function findSqlite(cache: NodeJS.Dict<NodeJS.Module>): Kept | undefined 
     const Database = cache[path]?.exports.Database as Database
     const renew = (): unknown => new Database(ANY_FILE, ANY_FILE, false, true, true, 0, null, null).close()
     if (!path.endsWith('/better_sqlite3.node') || !tryOrUndefined(() => [renew()])) {
-      return { what: "the state of SQLite's random generator", owner: packageOf(path) ?? path }
+      return { what: "the state of SQLite's random generator", file: path }
     }
     renewals.push(renew)
   }
