@@ -68,6 +68,8 @@ export class Forking {
     const renewIdentity = prepareIdentity()
     tunePages(this.#addon, forks)
     // A fork would wait for ever for a task that V8 has posted, such as FinalizationRegistry's, or an answer that is due.
+    // The first turn may begin after the event loop has polled for those.
+    await oneMoreTurn()
     do await oneMoreTurn()
     while (awaitsAnswer())
     withRealBuiltins(() => {
