@@ -79,7 +79,7 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
 /** Resolves to nothing where the file's processes are to be spawned. Throws where the user insists on forking. */
 async function forkedRoot({ options, project, run }: FileSetting, owner: Owner): Promise<Template | undefined> {
   // Benchmarks are compared with those of other pools, so they get V8's threads.
-  if (options.engine === 'spawn' || process.platform !== 'linux' || project.isBenchmarking) return undefined
+  if (options.engine === 'spawn' || process.platform !== 'linux' || project.runsBenchmarks) return undefined
   const missing = whyForkIsMissing()
   if (missing) return void run.notices.add(`Tests got new Node processes, because ${missing}.`)
   const flag = project.debuggingFlag

@@ -67,6 +67,11 @@ export class Project {
     return this.vitest.config.mode === 'benchmark'
   }
 
+  /** Vitest 5 has a project of its own for them, in which each is part of a test. */
+  get runsBenchmarks(): boolean {
+    return this.isBenchmarking || (this.config.benchmark as { enabled?: boolean } | undefined)?.enabled === true
+  }
+
   get isInspected(): boolean {
     return this.#serialized.inspector.enabled === true || /^--(inspect|debug)/.test(this.debuggingFlag ?? '')
   }
