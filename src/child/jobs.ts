@@ -2,6 +2,7 @@ import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import type { Job, StartJob } from '../shared/wire/jobs.ts'
 import type { PauseOrder, ToChild } from '../shared/wire/messages.ts'
+import { isInert, mayHaveChangedFiles } from './activity/inertia.ts'
 import { stopRecordingOrigins } from './activity/origin.ts'
 import type { Channel } from './channel.ts'
 import { compileEagerly } from './eager-compilation.ts'
@@ -66,7 +67,7 @@ export class Jobs {
       sendWithNext: (message) => this.#channel.sendWithNext(message),
       nextJob: (answer) => {
         if (isEager && this.#latest === 'start') compileEagerly(false)
-        this.#channel.send({ type: 'ready', answer })
+        this.#channel.send({ type: 'ready', answer, isInert: !this.#forking && isInert() })
         return new Promise((resolve) => {
           this.#deliver = resolve
         })
@@ -74,7 +75,8 @@ export class Jobs {
     }
     if (isEager) compileEagerly(true)
     this.#worker = new Worker(this.#vitest, job, host)
-    this.#channel.send({ type: 'done', failure: await this.#worker.run() })
+    const failure = await this.#worker.run()
+    this.#channel.send({ type: 'done', failure, mayHaveChangedFiles: mayHaveChangedFiles() })
   }
 
   async #pause(order: PauseOrder): Promise<void> {

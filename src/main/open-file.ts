@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import type { Options } from '../options/options.ts'
 import type { StartJob, WorkerIds } from '../shared/wire/jobs.ts'
 import { platform } from './platform/processes.ts'
@@ -63,6 +64,7 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
     context: { files: [request.specification], providedContext: request.run.context.providedContext },
     ids,
     onHazard: (hazard, suite) => notices.stepDown(hazard, suite),
+    hasIdleCore: () => !project.debuggingFlag && run.users.size * 2 <= availableParallelism(),
     onLoad: (ms, isRepeat) => times.addLoad(ms, isRepeat),
   })
   const bare: ProcessSource = { take: (taker) => environment(bareRequests(request)).take(taker) }

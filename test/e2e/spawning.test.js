@@ -1,8 +1,9 @@
 import { readdirSync, writeFileSync } from 'node:fs'
 import Module from 'node:module'
+import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { createProject, ENGINE, testFile } from '../support/project.js'
+import { createProject, ENGINE, run, testFile } from '../support/project.js'
 
 describe.runIf(ENGINE === 'spawn')('new Node processes', () => {
   test('share compiled code, which is harmless when damaged, unless V8 counts coverage', async ({ skip }) => {
@@ -23,5 +24,41 @@ describe.runIf(ENGINE === 'spawn')('new Node processes', () => {
     for (const { parentPath, name } of entries) writeFileSync(join(parentPath, name), 'damaged '.repeat(100))
     expect(await folderOf([])).toBe(folder)
     expect(await folderOf(['--coverage'])).toBeUndefined()
+  })
+
+  test('load the file ahead, but only where no test can tell', async ({ skip }) => {
+    skip(availableParallelism() < 2, 'it needs an idle core')
+    const file = (atLoad, first, second = '') =>
+      testFile(`
+        import fs from 'node:fs'
+        const wait = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+        const loaded = Date.now()
+        ${atLoad}
+        test('first', { timeout: 0 }, async ({ task }) => { ${first}; task.meta.ended = Date.now() })
+        test('second', ({ task }) => { task.meta.loaded = loaded; ${second} })`)
+    // Only a load of the file asks Vite for a module with a new name, which the plugin counts.
+    const countsLoads = `await import(/* @vite-ignore */ '/load-' + process.pid + '-' + expect.getState().testPath.split('/').pop())`
+    const untilNextLoad = (name) =>
+      `await vi.waitUntil(() => fs.readFileSync('loads', 'utf8').split('${name}').length > 2, { timeout: 100_000 })`
+    const files = {
+      'vitest.config.ts': `
+        import { appendFileSync } from 'node:fs'
+        import { isolatePool } from 'vitest-isolate'
+        const load = (id) => (id.startsWith('/load-') ? (appendFileSync('loads', id), '') : undefined)
+        const plugin = { name: 'loads', resolveId: (id) => (id.startsWith('/load-') ? id : undefined), load }
+        export default { plugins: [plugin], test: { maxWorkers: 1, pool: isolatePool() } }`,
+      data: 'whole',
+      'inert.test.ts': file(countsLoads, untilNextLoad('inert')),
+      'timer.test.ts': file('setInterval(() => {}, 1000).unref()', 'await wait(1000)'),
+      'writer.test.ts': file(
+        `const data = fs.readFileSync('data', 'utf8'); ${countsLoads}`,
+        `fs.writeFileSync('data', 'broken'); ${untilNextLoad('writer')}; fs.writeFileSync('data', 'whole')`,
+        `expect(data).toBe('whole')`,
+      ),
+    }
+    const result = await run({ files })
+    result.expectAllPassed(6)
+    const [first, second] = result.tests.slice(2, 4).map(({ meta }) => meta)
+    expect(second.loaded).toBeGreaterThanOrEqual(first.ended)
   })
 })

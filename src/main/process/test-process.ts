@@ -39,11 +39,16 @@ export class TestProcess implements Cancellable {
   options: AttemptOptions | undefined
   /** Called each time that the process starts to wait for work that its tests left, ahead of a suite's clean-up. */
   onLingering: ((suiteId: string) => void) | undefined
+  /** Whether its latest job had no effect outside its memory, and left no work. Only said on the spawn engine. */
+  isInert = false
+  /** Only true once it has finished. */
+  hasLeftFilesAlone = false
   readonly #supervisor: Supervisor
   readonly #unflushed = new UnflushedLogs()
   readonly #snapshots: SnapshotChanges[] = []
   #owner: Owner
   #isSilent: boolean
+  #hasThrown = false
   #failure: Failure | undefined
   #onReady: ((answer: unknown) => void) | undefined
   #onHazard: ((hazard: Hazard) => void) | undefined
@@ -109,11 +114,14 @@ export class TestProcess implements Cancellable {
     })
     this.#supervisor.send({ type: 'pause', order: { token, forks } })
     const answer = await this.#unlessEnded(Promise.race([serving, refused])).finally(() => sockets.forget(token))
-    if (answer instanceof ForkServer) {
-      this.#owner.supervision.active.delete(this)
-      this.#supervisor.suspend()
-    }
+    if (answer instanceof ForkServer) this.suspend()
     return answer
+  }
+
+  /** Lets it wait with no deadline, until it works for someone again. */
+  suspend(): void {
+    this.#owner.supervision.active.delete(this)
+    this.#supervisor.suspend()
   }
 
   /** Tells a lingering process to go on to the clean-up that it waits before. */
@@ -154,6 +162,7 @@ export class TestProcess implements Cancellable {
         return this.#answer(message.id, sink.onCall(message.method, message.args))
       case 'ready':
         this.#supervisor.output.flush()
+        this.isInert = message.isInert === true && !this.#hasThrown
         return this.#onReady?.(message.answer)
       case 'hazard':
         return this.#onHazard?.(validator.hazard(message.hazard))
@@ -172,6 +181,7 @@ export class TestProcess implements Cancellable {
       case 'draft':
         return this.#isSilent ? undefined : this.#unflushed.add(validator.log(message.draft))
       case 'unhandled':
+        this.#hasThrown = true
         return this.#onUnhandled(message)
       case 'artifact':
         return this.#answer(message.id, sink.onArtifact(String(message.task), validator.artifact(message.artifact)))
@@ -182,6 +192,7 @@ export class TestProcess implements Cancellable {
       case 'cut-short':
         return sink.onCutShort?.(Number(message.lateMs))
       case 'done':
+        this.hasLeftFilesAlone = message.mayHaveChangedFiles === false
         this.#failure = message.failure === undefined ? undefined : validator.failure(message.failure)
         return
       default:

@@ -20,6 +20,8 @@ export interface FileSettings {
   ids: WorkerIds
   /** `suite` is absent where it is the loaded file that cannot be forked. */
   onHazard(hazard: Hazard, suite?: Suite): void
+  /** Whether a new Node process may load the file while another runs a test. */
+  hasIdleCore(): boolean
   onLoad(ms: number, isRepeat: boolean): void
 }
 
@@ -57,11 +59,12 @@ export class FileTemplates {
 
   /** The file just after it has loaded. */
   loaded(ids: WorkerIds = this.#settings.ids): Template {
-    const { parent, sockets, onHazard } = this.#settings
+    const { parent, sockets, onHazard, hasIdleCore } = this.#settings
     const isOwnSlot = ids.pool === this.#settings.ids.pool
     const source: ProcessSource = isOwnSlot ? parent : { take: (owner) => parent.take(owner, true) }
     const step = (process: TestProcess): Promise<void> => this.#loadIn(process, ids)
-    const template = this.#bySlot.get(ids.pool) ?? new Template(source, { step, sockets, onHazard, keepsSpare: true })
+    const template =
+      this.#bySlot.get(ids.pool) ?? new Template(source, { step, sockets, onHazard, keepsSpare: true, hasIdleCore })
     this.#bySlot.set(ids.pool, template)
     return template
   }

@@ -4,6 +4,7 @@ import type { Owner } from '../process/owner.ts'
 import type { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
 import { TestProcess } from '../process/test-process.ts'
+import { SpareLoad } from './spare-load.ts'
 
 /** Gives processes that wait for a job. Rejects, with the reason, where it cannot. */
 export interface ProcessSource {
@@ -22,6 +23,8 @@ export interface Recipe {
   isOptional?: boolean
   /** Whether the next fork is made ahead of need. */
   keepsSpare?: boolean
+  /** Set where a built template that does not fork may take the next step ahead of need. */
+  hasIdleCore?: (() => boolean) | undefined
 }
 
 interface Paused {
@@ -44,6 +47,7 @@ export class Template implements ProcessSource {
   #takes = 0
   #idle: TestProcess | undefined
   #paused: Paused | undefined
+  #spareLoad: SpareLoad | undefined
   #preparing: Promise<unknown> = Promise.resolve()
 
   constructor(parent: ProcessSource, recipe: Recipe) {
@@ -59,6 +63,10 @@ export class Template implements ProcessSource {
   /** Takes the step now, and keeps the process for the first `take`. */
   async build(owner: Owner): Promise<void> {
     this.#idle = await this.#step(owner, false)
+    const { hasIdleCore } = this.#recipe
+    // A spare that throws is not used, so the error is left to the load that replaces it.
+    const spareOwner = { ...owner, sink: { ...owner.sink, onUnhandled: () => {} } }
+    if (hasIdleCore) this.#spareLoad = new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore)
   }
 
   async take(owner: Owner, isRepeat = false): Promise<TestProcess> {
@@ -67,8 +75,12 @@ export class Template implements ProcessSource {
     const prepared = this.#preparing.then(() => this.#prepare(owner, isRepeat))
     this.#preparing = prepared.catch(() => {})
     const source = await prepared
-    if (source instanceof TestProcess) return source
-    if (!source) return this.#recipe.isOptional ? this.#parent.take(owner, isRepeat) : this.#step(owner, isRepeat)
+    if (!source && this.#recipe.isOptional) return this.#parent.take(owner, isRepeat)
+    if (!source || source instanceof TestProcess) {
+      const process = source ?? (await this.#spareLoad?.take(owner)) ?? (await this.#step(owner, isRepeat))
+      this.#spareLoad?.follow(process, left > 0)
+      return process
+    }
     try {
       return new TestProcess(await source.forks.start(this.#recipe.keepsSpare === true && left !== 0), owner, isRepeat)
     } catch (error) {
@@ -93,7 +105,7 @@ export class Template implements ProcessSource {
     await this.#preparing
     const idle = this.#takeIdle()
     if (idle) dismiss(idle)
-    await Promise.all([idle?.outcome, this.#closePaused()])
+    await Promise.all([idle?.outcome, this.#closePaused(), this.#spareLoad?.close()])
   }
 
   /** Resolves to what to fork, or to a process that has just taken the step, or to nothing where each must take it. */

@@ -23,7 +23,7 @@ export type FromChild =
   /** A call of Vitest's own RPC, which the main process passes on. */
   | { type: 'call'; id: string | undefined; method: string; args: unknown[] }
   /** A job is done, and the process waits for the next. What `answer` holds depends on the job. */
-  | { type: 'ready'; answer: unknown }
+  | { type: 'ready'; answer: unknown; isInert: boolean }
   /** The process will not pause, and still waits for a job. */
   | { type: 'hazard'; hazard: Hazard }
   /** `update` is encoded, unless it is plain. */
@@ -48,7 +48,7 @@ export type FromChild =
   | { type: 'cut-short'; lateMs: number }
   | { type: 'stuck'; stack: string }
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
-  | { type: 'done'; failure: string | undefined }
+  | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean }
 
 /**
  * What a unit's set-up holds outside its memory. No two processes can have an `address` or a lock at once. A `resource`,
