@@ -1,16 +1,18 @@
 #!/usr/bin/env node
 import { createPool, optionsGivenTo } from './main/create-pool.ts'
-import { runVitestCommand } from './main/vitest/command.ts'
+import type { PoolMode } from './main/pool-mode.ts'
+import { type ChoosePool, runVitestCommand } from './main/vitest/command.ts'
 import { describeFlags, splitFlags } from './options/flags.ts'
+import type { IsolateOptions } from './options/options.ts'
 
 try {
-  const { options: flags, rest } = splitFlags(process.argv.slice(2))
-  const flagsOnly = createPool(flags)
-  await runVitestCommand(rest, (configured) => {
-    const given = configured && optionsGivenTo(configured)
-    return given ? createPool({ ...given, ...flags, sanitize: { ...given.sanitize, ...flags.sanitize } }) : flagsOnly
-  })
-  if (rest.includes('--help') || rest.includes('-h')) {
+  const { options: flags, mode, rest } = splitFlags(process.argv.slice(2))
+  const wantsHelp = rest.includes('--help') || rest.includes('-h')
+  if (!wantsHelp && (mode.explain || mode.fix || mode.report)) {
+    const { runExplanation } = await import('./main/explain/command.ts')
+    await runExplanation(rest, mode, (visit) => poolChooser(flags, { visit }))
+  } else await runVitestCommand(rest, poolChooser(flags, { timings: mode.timings }))
+  if (wantsHelp) {
     console.log(
       `\nvitest-isolate takes all of the above, runs each test in its own process, and adds:\n${describeFlags()}`,
     )
@@ -18,4 +20,14 @@ try {
 } catch (error) {
   console.error((error as Error).message)
   process.exitCode = 1
+}
+
+/** A flag overrides the option that a project's config gives. */
+function poolChooser(flags: IsolateOptions, mode: PoolMode): ChoosePool {
+  const flagsOnly = createPool(flags, mode)
+  return (configured) => {
+    const given = configured && optionsGivenTo(configured)
+    if (!given) return flagsOnly
+    return createPool({ ...given, ...flags, sanitize: { ...given.sanitize, ...flags.sanitize } }, mode)
+  }
 }

@@ -1,6 +1,7 @@
 import type {} from 'vitest'
 import type { PoolRunnerInitializer } from 'vitest/node'
 import { createPool } from './main/create-pool.ts'
+import { warnIfProjectsIgnore } from './main/explain/unused-pool.ts'
 import { checkInstalledVersion } from './main/vitest/version.ts'
 import type { IsolateOptions } from './options/options.ts'
 
@@ -29,5 +30,6 @@ declare module 'vitest' {
  */
 export function isolatePool(options?: IsolateOptions): PoolRunnerInitializer {
   checkInstalledVersion()
+  void warnIfProjectsIgnore()
   return createPool(options)
 }

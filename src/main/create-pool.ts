@@ -1,16 +1,17 @@
 import type { PoolOptions, PoolRunnerInitializer } from 'vitest/node'
 import { type IsolateOptions, resolveOptions } from '../options/options.ts'
-import { IsolateWorker, POOL_NAME } from './pool-worker.ts'
+import { POOL_NAME, type PoolMode } from './pool-mode.ts'
+import { IsolateWorker } from './pool-worker.ts'
 import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
 
 /** Kept on the function, which survives Vitest's copying of the config, under a key that all copies of this package share. */
 const GIVEN = Symbol.for('vitest-isolate.options')
 
-export function createPool(given: IsolateOptions | undefined): PoolRunnerInitializer {
+export function createPool(given: IsolateOptions | undefined, mode: PoolMode = {}): PoolRunnerInitializer {
   const options = resolveOptions(given, process.env)
   const missing = options.engine === 'fork' && whyForkIsMissing()
   if (missing) throw new ForkUnavailableError(missing)
-  const createPoolWorker = (poolOptions: PoolOptions): IsolateWorker => new IsolateWorker(poolOptions, options)
+  const createPoolWorker = (poolOptions: PoolOptions): IsolateWorker => new IsolateWorker(poolOptions, options, mode)
   return { name: POOL_NAME, createPoolWorker: Object.assign(createPoolWorker, { [GIVEN]: given }) }
 }
 

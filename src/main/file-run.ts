@@ -1,21 +1,25 @@
 import { readFile } from 'node:fs/promises'
 import { readAnnotation } from '../options/annotation.ts'
 import type { File } from '../shared/vitest/tasks.ts'
+import { Trials } from './explain/trials.ts'
 import { type FileSetting, openFile } from './open-file.ts'
 import { findBadWish } from './plan/plan.ts'
 import { runLoadedFile } from './run/loaded-file.ts'
 import { type Failure, failure } from './supervise/endings.ts'
 import { startFailures } from './templates/start-failures.ts'
 
+const NEAR_MISS = 'A comment looks like an annotation, but is none and does nothing:'
+
 /** Runs one test file, or only collects it: loads it, and sees its units through. */
 export async function runFile(setting: FileSetting): Promise<void> {
-  const { project, client, request, options } = setting
+  const { project, client, request, options, mode } = setting
   const queued = project.queuedFile(request.specification.filepath)
   client.announce('onQueued', queued)
   // A virtual module has no file to read, and so no annotation.
   const source = await readFile(queued.filepath, 'utf8').catch(() => '')
   const annotation = readAnnotation(source, queued.filepath)
   if ('error' in annotation) return reportUnloaded(setting, queued, [failure('Error', annotation.error)])
+  if (annotation.nearMiss) setting.run.notices.add(NEAR_MISS, `${queued.name} ${annotation.nearMiss}`)
 
   const opened = await openFile(setting)
   try {
@@ -25,7 +29,10 @@ export async function runFile(setting: FileSetting): Promise<void> {
     if (badWish) return reportUnloaded(setting, queued, [failure('Error', badWish)])
     client.announce('onCollected', [loaded.file])
     if (request.run.type === 'collect') return
-    await runLoadedFile(setting, opened, loaded, project.isBenchmarking ? 'file' : (annotation.per ?? options.per))
+    const per = project.isBenchmarking ? 'file' : (annotation.per ?? options.per)
+    if (mode.visit)
+      await mode.visit(new Trials(loaded, opened.templates.loaded(), opened.owner, per), project.config.name)
+    else await runLoadedFile(setting, opened, loaded, per)
   } finally {
     await opened.close()
   }

@@ -1,7 +1,9 @@
 import { availableParallelism } from 'node:os'
 import type { Options } from '../options/options.ts'
 import type { StartJob, WorkerIds } from '../shared/wire/jobs.ts'
+import { silenced } from './explain/trials.ts'
 import { platform } from './platform/processes.ts'
+import type { PoolMode } from './pool-mode.ts'
 import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
 import type { Owner, Supervision } from './process/owner.ts'
 import { FileNotices } from './report/file-notices.ts'
@@ -19,6 +21,7 @@ import type { VitestClient } from './vitest/vitest-client.ts'
 export interface FileSetting {
   /** With the path of the `superjson` module made absolute. */
   options: Options
+  mode: PoolMode
   project: Project
   request: FileRequest
   run: Run
@@ -43,7 +46,8 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const { options, project, request, run, client, supervision } = setting
   const { roots, environments } = run.processes
   const relay = new Relay(client, project)
-  const owner = { supervision, sink: reportingSink(client, relay, project.output) }
+  const sink = reportingSink(client, relay, project.output)
+  const owner = { supervision, sink: setting.mode.visit ? silenced(sink) : sink }
   const times = new FileTimes(project.relativePath(request.specification.filepath))
   const notices = new FileNotices(run.notices, times.path, (path) => project.relativePath(path))
 

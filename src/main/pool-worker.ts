@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events'
 import type { PoolOptions, PoolWorker, WorkerRequest } from 'vitest/node'
 import type { Options } from '../options/options.ts'
 import { runFile } from './file-run.ts'
+import { POOL_NAME, type PoolMode } from './pool-mode.ts'
 import type { Cancellable } from './process/owner.ts'
 import { loadRegistry } from './registry.ts'
 import { Run } from './run.ts'
@@ -11,8 +12,6 @@ import { Project } from './vitest/project.ts'
 import type { RunRequest, StartRequest } from './vitest/requests.ts'
 import { checkVersion } from './vitest/version.ts'
 import { VitestClient } from './vitest/vitest-client.ts'
-
-export const POOL_NAME = 'vitest-isolate'
 
 /** What Vitest takes for one worker. It lives in the main process, and has a file's real processes behind it. */
 export class IsolateWorker implements PoolWorker {
@@ -24,13 +23,15 @@ export class IsolateWorker implements PoolWorker {
   readonly #active = new Set<Cancellable>()
   readonly #cancellation = new AbortController()
   readonly #options: Options
+  readonly #mode: PoolMode
   #start: StartRequest | undefined
 
-  constructor(poolOptions: PoolOptions, options: Options) {
+  constructor(poolOptions: PoolOptions, options: Options, mode: PoolMode) {
     checkVersion(poolOptions.project.vitest.version)
     this.#project = new Project(poolOptions)
     this.#run = Run.of(this.#project)
     this.#options = options
+    this.#mode = mode
   }
 
   on(event: string, listener: (argument: unknown) => void): void {
@@ -109,7 +110,15 @@ export class IsolateWorker implements PoolWorker {
         cancelled: this.#cancellation.signal,
       }
       for (const specification of request.context.files)
-        await runFile({ options, project, run, client, supervision, request: { start, run: request, specification } })
+        await runFile({
+          options,
+          mode: this.#mode,
+          project,
+          run,
+          client,
+          supervision,
+          request: { start, run: request, specification },
+        })
     } finally {
       await client.drained()
       giveUpSlot()

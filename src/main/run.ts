@@ -1,3 +1,5 @@
+import type { TestModule } from 'vitest/node'
+import { offerToExplain } from './explain/offer.ts'
 import { Slots } from './plan/slots.ts'
 import type { FileTimes } from './report/file-times.ts'
 import { Notices } from './report/notices.ts'
@@ -34,7 +36,7 @@ export class Run {
   private constructor(project: Project) {
     this.#project = project
     project.onShutdown(() => this.#close())
-    project.onRunEnd(() => this.#end())
+    project.onRunEnd((modules) => this.#end(modules))
   }
 
   get processes(): { roots: Roots; environments: Environments } {
@@ -56,9 +58,9 @@ export class Run {
     return !this.#said.has(message) && Boolean(this.#said.add(message))
   }
 
-  async #end(): Promise<void> {
+  async #end(modules: readonly TestModule[]): Promise<void> {
     const started = this.#processes?.roots.sockets.processCount ?? 0
-    const lines = this.notices.lines(started - this.#processesBefore)
+    const lines = [...offerToExplain(modules), ...this.notices.lines(started - this.#processesBefore)]
     if (lines.length > 0) this.#project.print(lines.join('\n'))
     this.#processesBefore = started
     this.notices = new Notices()

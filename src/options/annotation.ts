@@ -4,7 +4,7 @@ export type Annotation =
   | {
       per: 'test' | 'file' | undefined
       /** Set where a comment looks like an annotation and is none. It continues a sentence that names the file. */
-      warning?: string | undefined
+      nearMiss?: string | undefined
     }
   | { error: string }
 
@@ -39,13 +39,13 @@ export function readAnnotation(source: string, filepath: string): Annotation {
     found.add(value)
   }
   if (found.size > 1) return { error: `This file says both "${TAG} test" and "${TAG} file". Keep one of them.` }
-  return found.size === 1 ? { per: [...found][0] } : { per: undefined, warning: nearMissWarning(comments) }
+  return found.size === 1 ? { per: [...found][0] } : { per: undefined, nearMiss: describeNearMiss(comments) }
 }
 
-function nearMissWarning(comments: string[]): string | undefined {
+function describeNearMiss(comments: string[]): string | undefined {
   const [text] = comments.flatMap((comment) => NEAR_MISSES.flatMap((pattern) => comment.match(pattern) ?? []))
   if (!text) return undefined
   const value = /file$/i.test(text) ? 'file' : 'test'
   const fix = /suite$/i.test(text) ? `{ meta: { isolate: 'suite' } } on the suite` : `"// ${TAG} ${value}"`
-  return `says "${text}", which is no annotation and does nothing. Write ${fix}.`
+  return `says "${text}". Write ${fix}.`
 }

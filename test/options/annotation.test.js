@@ -58,8 +58,8 @@ test.each([
     ])
     .map((text) => [text, '"// @vitest-isolate file"']),
 ])('%s is a near miss', (text, fix) => {
-  const warning = `says "${text}", which is no annotation and does nothing. Write ${fix}.`
-  expect(read(`// ${text}\r\nlet a`)).toEqual({ per: undefined, warning })
+  const nearMiss = `says "${text}". Write ${fix}.`
+  expect(read(`// ${text}\r\nlet a`)).toEqual({ per: undefined, nearMiss })
 })
 
 test.each([

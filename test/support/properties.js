@@ -1,5 +1,5 @@
 import fc from 'fast-check'
 
 export function holds(property, numRuns = 200) {
-  fc.assert(property, { seed: 20_260_101, numRuns })
+  return fc.assert(property, { seed: 20_260_101, numRuns })
 }

@@ -24,7 +24,27 @@ export interface Config {
   _diffOptions?: object
 }
 
+export interface ModuleNode {
+  file: string
+  exports: object
+}
+
+export interface ModuleMock {
+  raw: string
+  url: string
+  id: string
+}
+
+export interface Mocker {
+  constructor: { pendingIds: { action: 'mock' | 'unmock'; id: string }[] }
+  getMockerRegistry(): Record<'registryByUrl' | 'registryById', Map<string, ModuleMock>>
+}
+
 export interface ModuleRunner {
+  mocker?: Mocker
+  /** These two are missing where Node itself loads the modules. */
+  evaluatedModules?: { idToModuleMap: Map<string, ModuleNode> }
+  directRequest?(url: string, module: ModuleNode, ...rest: unknown[]): Promise<object>
   import(id: string, ...rest: unknown[]): Promise<{ default?: unknown }>
 }
 
@@ -60,6 +80,8 @@ export interface Runner {
   onBeforeCollect?(paths: string[]): unknown
   onCollected?(files: File[]): unknown
   onTaskUpdate?(packs: unknown[], events: TaskEvent[]): unknown
+  onBeforeRunSuite?(suite: Task): unknown
+  onBeforeRunTask?(test: Task): unknown
   onBeforeTryTask?(test: Test, attempt: object): unknown
   onAfterTryTask?(test: Test, attempt: object): unknown
   onAfterRetryTask?(test: Test, attempt: object): unknown
@@ -72,7 +94,16 @@ export interface Runner {
 export interface RunnerClass {
   new (config: Config): Runner
   getCurrentSuite(): { collect(file: File): Promise<unknown> }
+  getTestFn(test: Test): unknown
   getSuiteHooks(suite: Suite): Record<string, Callable[]> | undefined
+}
+
+export interface Timers {
+  isFakeTimers(): boolean
+  getMockedSystemTime(): Date | null
+  setSystemTime(time: number): unknown
+  useFakeTimers(): unknown
+  useRealTimers(): unknown
 }
 
 export interface Chai {

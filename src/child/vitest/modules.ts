@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { Chai, RunnerClass, WorkerState } from './internals.ts'
+import type { Chai, RunnerClass, Timers, WorkerState } from './internals.ts'
 
 export interface Vitest {
   /** Vitest 5 judges `test.fails` after each attempt, and Vitest 4 after the last. */
@@ -18,12 +18,13 @@ export interface Vitest {
   test: object
   /** Imports a package as Vitest itself does, and so gets the same instance. */
   importBeside(name: string): Promise<{ default?: unknown }>
+  vi: Timers
 }
 
 /** Imports by path, so that the process runs the copy of Vitest that the main process does. */
 export async function importVitest(distPath: string): Promise<Vitest> {
   const urlOf = (file: string): string => pathToFileURL(join(distPath, file)).href
-  const [worker, { TestRunner, BenchmarkRunner, chai, expect, test }, { processError }] = await Promise.all(
+  const [worker, { TestRunner, BenchmarkRunner, chai, expect, test, vi }, { processError }] = await Promise.all(
     ['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))),
   )
   return {
@@ -33,6 +34,7 @@ export async function importVitest(distPath: string): Promise<Vitest> {
     chai,
     expect,
     test,
+    vi,
     processError,
     importBeside: (name) => import(pathToFileURL(createRequire(urlOf('worker.js')).resolve(name)).href),
     judgesEachAttempt: !BenchmarkRunner,

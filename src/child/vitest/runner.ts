@@ -3,6 +3,7 @@ import type { Job, LoadJob, StartJob } from '../../shared/wire/jobs.ts'
 import type { Loaded } from '../../shared/wire/messages.ts'
 import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
 import { oneMoreTurn } from '../event-loop.ts'
+import { beginTrial } from '../state/trial.ts'
 import { matchWholeMessage } from './attempt.ts'
 import { guardContextPolls } from './awaited.ts'
 import { Catcher } from './catcher.ts'
@@ -101,7 +102,7 @@ export class RunnerAdapter {
     runner.onCollected = async (files) => {
       await onCollected?.call(runner, files)
       this.#takeCoverageFolder = await prepareCoverageFolder(runner.config, vitest)
-      await this.#awaitJob(files[0] as File)
+      await this.#awaitJob(files[0] as File, moduleRunner)
     }
     runner.onAfterRunSuite = async (suite: Suite) => {
       // The tests and their hooks are over. What is left, such as saving snapshots and coverage, needs the real built-ins.
@@ -112,7 +113,7 @@ export class RunnerAdapter {
     }
   }
 
-  async #awaitJob(file: File): Promise<void> {
+  async #awaitJob(file: File, moduleRunner: ModuleRunner): Promise<void> {
     const { load, host, sanitizer, vitest, awaitsAnswer } = this.#parts
     const hasScopedFixtures = (): boolean => this.#hasScopedFixtures
     this.#file = file
@@ -134,6 +135,12 @@ export class RunnerAdapter {
     const job = await host.nextJob(loaded)
     this.unit = unit
     unit.begin(job)
+    if (job.kind !== 'run' || !job.trial) return
+    await beginTrial(job.trial, job.leaves?.map((id) => unit.tasks.get(id)) as Test[], {
+      ...{ vitest, moduleRunner, runner: this.#runner, budgets: this.#parts.start.budgets },
+      setSnapshotCounts: (counts) => this.#snapshots?.leaveSavingToAnother(counts),
+      onState: (report) => host.send({ type: 'state', report }),
+    })
   }
 
   #onJob(job: Job): void {

@@ -1,3 +1,4 @@
+import type { StateReport } from '../../shared/wire/explain.ts'
 import type { Holding } from '../../shared/wire/messages.ts'
 import type { Failure } from '../supervise/endings.ts'
 import type { Rules } from '../supervise/supervisor.ts'
@@ -36,6 +37,7 @@ export interface Sink {
   onCall(method: string, args: unknown[]): Promise<object>
   onHolding?(holding: Holding): void
   onCutShort?(lateMs: number): void
+  onState?(report: StateReport): void
 }
 
 export interface UnhandledError {

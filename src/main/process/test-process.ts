@@ -191,6 +191,8 @@ export class TestProcess implements Cancellable {
         return this.onLingering?.(String(message.suite))
       case 'cut-short':
         return sink.onCutShort?.(Number(message.lateMs))
+      case 'state':
+        return sink.onState?.(validator.state(message.report))
       case 'done':
         this.hasLeftFilesAlone = message.mayHaveChangedFiles === false
         this.#failure = message.failure === undefined ? undefined : validator.failure(message.failure)

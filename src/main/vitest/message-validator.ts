@@ -5,6 +5,7 @@ import { isObject } from '../../shared/sanitize/reading.ts'
 import { type Registry, revive } from '../../shared/sanitize/registered.ts'
 import type { File, Suite, Task, TaskResult } from '../../shared/vitest/tasks.ts'
 import { decode } from '../../shared/wire/codec.ts'
+import type { StateChange, StateReport } from '../../shared/wire/explain.ts'
 import type { AttemptOptions, Hazard, Loaded, Outline, TaskData, TaskUpdate } from '../../shared/wire/messages.ts'
 import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
 
@@ -97,6 +98,13 @@ export class MessageValidator {
   attemptOptions({ retries, repeats, fails, delay, meetsCondition }: AttemptOptions): AttemptOptions {
     const numbers = { retries: Number(retries), repeats: Number(repeats), delay: Number(delay) }
     return { ...numbers, fails: Boolean(fails), meetsCondition: Boolean(meetsCondition) }
+  }
+
+  state({ changes, isCut }: StateReport): StateReport {
+    const hasTexts = ({ id, kind, path, module, before, after }: StateChange): boolean =>
+      [id, kind, path, module ?? '', before, after].every(isText)
+    if (!changes.every(hasTexts)) throw new Error('these are not changes of state')
+    return { changes, isCut: Boolean(isCut) }
   }
 
   hazard({ reason, place }: Hazard): Hazard {

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import type { PoolOptions, TestProject } from 'vitest/node'
+import type { PoolOptions, TestModule, TestProject } from 'vitest/node'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { originalPosition } from '../../shared/vitest/source-maps.ts'
 import type { File } from '../../shared/vitest/tasks.ts'
@@ -113,7 +113,7 @@ export class Project {
   }
 
   /** Calls `listener` at the end of each run, after the reporters of the config. */
-  onRunEnd(listener: () => unknown): void {
+  onRunEnd(listener: (modules: readonly TestModule[]) => unknown): void {
     const { reporters } = this.vitest as unknown as { reporters: object[] }
     reporters.push({ onTestRunEnd: listener })
   }

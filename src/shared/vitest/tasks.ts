@@ -18,6 +18,8 @@ interface TaskBase {
   result?: TaskResult | undefined
   concurrent?: boolean | undefined
   shuffle?: boolean | undefined
+  /** Only under `includeTaskLocation`. */
+  location?: { line: number; column: number } | undefined
   /** Absent at the top level of a file. */
   suite?: Suite | undefined
   file: File

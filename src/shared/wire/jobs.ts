@@ -1,6 +1,7 @@
 // What the main process can ask of a process. After `start`, `load` and `set-up` it waits for another job, and can be
 // paused and forked. The other jobs end it.
 import type { Budgets } from '../sanitize/budgets.ts'
+import type { TrialOrder } from './explain.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
 export type Job = SelfTestJob | StartJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob
@@ -75,6 +76,7 @@ export interface RunJob {
   lingersIn?: string[] | undefined
   /** Set where the process runs in another slot than the one that the file was loaded in. */
   ids?: WorkerIds | undefined
+  trial?: TrialOrder | undefined
 }
 
 export interface AttemptPosition {

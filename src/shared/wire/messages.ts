@@ -1,4 +1,5 @@
 // What the main process and a test's process say to each other. No message ever holds a function.
+import type { StateReport } from './explain.ts'
 import type { Job } from './jobs.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
@@ -46,6 +47,7 @@ export type FromChild =
   | { type: 'lingering'; suite: string }
   /** Work that the tests left is given up. It could have acted this long after they ended. */
   | { type: 'cut-short'; lateMs: number }
+  | { type: 'state'; report: StateReport }
   | { type: 'stuck'; stack: string }
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
   | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean }

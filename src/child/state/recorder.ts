@@ -1,0 +1,168 @@
+// Walks from the roots through objects and closures, and records what each holds.
+import { types } from 'node:util'
+import type { Budgets } from '../../shared/sanitize/budgets.ts'
+import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { Closures } from './closures.ts'
+import { contentsOf, isAccessor, propertiesOf, propertyOf, prototypesOf } from './containers.ts'
+import type { Inspector } from './inspector.ts'
+import { isMock, mockStateOf } from './mocks.ts'
+import { type Place, pathOf, placeOfKey, type Recording } from './place.ts'
+
+/**
+ * Each rank has the budgets to itself, so that a huge table or a library cannot crowd out the rest. Of built-ins only
+ * classes and namespaces are entered, and no closures.
+ */
+export type Rank = 'own' | 'library' | 'bulk' | 'built-in'
+
+interface Limits {
+  budgets: Budgets
+  isQuick?: boolean | undefined
+}
+
+interface Visit {
+  value: object
+  place: Place
+  depth: number
+}
+
+/** What a container holds beyond this many values counts as bulk. */
+const FIRST_VALUES = 300
+const QUICK_SHARE = 0.1
+const BUILT_IN_DEPTH = 3
+const VITE_IMPORT = /^__vi(te_ssr)?_import_\d+__$/
+const VITE_INTERNAL = /^__vi(?!te_ssr_export_default__)/
+/** Asking the inspector costs as much as reading this many objects. */
+const LOOKUP_COST = 5
+
+export class Recorder {
+  readonly recordings: Recording[] = []
+  readonly closures: Closures
+  isCut = false
+  /** Says which objects are not entered. */
+  readonly opaque: ((value: object) => boolean)[] = []
+  /** Gives the copy to read in place of a built-in, whose own properties the pool replaces while it works. */
+  readonly #sourceOf: (value: object) => object
+  readonly #inspector: Inspector
+  readonly #budgets: Budgets
+  readonly #isQuick: boolean
+  readonly #seen = new Set<object>()
+  readonly #queues: Record<Rank, Visit[]> = { 'built-in': [], own: [], library: [], bulk: [] }
+
+  constructor(inspector: Inspector, { budgets, isQuick = false }: Limits, sourceOf: (value: object) => object) {
+    this.#inspector = inspector
+    this.#budgets = budgets
+    this.#isQuick = isQuick
+    this.#sourceOf = sourceOf
+    this.closures = new Closures(inspector)
+  }
+
+  /** Adds a value to those that `walk` enters. */
+  add(value: unknown, place: Place, rank: Rank, depth = 0): void {
+    if (Object(value) !== value || this.#seen.has(value as object)) return
+    if (depth > this.#budgets.maxDepth) this.isCut = true
+    else this.#queues[rank].push({ value: value as object, place, depth })
+  }
+
+  /** Values that a getter exports are reached through the module's variables, so only a spy changes this object. */
+  addExports(exports: object, place: Place): void {
+    if (types.isProxy(exports) || types.isModuleNamespaceObject(exports)) {
+      this.add(exports, place, 'library')
+      return
+    }
+    const container = propertiesOf(exports, this.#budgets.maxNodes)
+    this.#seen.add(exports)
+    this.record({ container, place })
+    for (const [key, value] of container.read()) {
+      if (!isAccessor(value)) this.add(value, placeOfKey({ container, place }, key), 'own')
+    }
+  }
+
+  /** Reads a container now. With a rank, what it holds is entered too. */
+  record(parts: Omit<Recording, 'before'>, rank?: Rank, depth = 0): void {
+    const before = tryOrUndefined(() => parts.container.read())
+    if (!before) return
+    this.recordings.push({ ...parts, before })
+    if (before.size >= this.#budgets.maxNodes) this.isCut = true
+    if (!rank) return
+    let count = 0
+    for (const [key, value] of before) {
+      if (Object(value) !== value) continue
+      if (rank === 'built-in' && (depth >= BUILT_IN_DEPTH || !isClassOrNamespace(key, value))) continue
+      const name = parts.script !== undefined ? String(key) : ''
+      const isBulk = count++ >= FIRST_VALUES && parts.script === undefined && rank !== 'built-in'
+      if (VITE_IMPORT.test(name)) this.add(value, { kind: 'variable', steps: [] }, 'library', depth)
+      else if (!VITE_INTERNAL.test(name)) this.add(value, placeOfKey(parts, key), isBulk ? 'bulk' : rank, depth + 1)
+    }
+  }
+
+  /** Records the variables that a function can see. Without a captor, they go by their plain names. */
+  recordScopes(closure: object, captor: string | undefined, rank: Rank, depth = 0, peers: object[] = []): void {
+    for (const { isLibrary, ...parts } of this.closures.newScopesOf(closure, captor, peers)) {
+      this.record(parts, isLibrary && rank === 'own' ? 'library' : rank, depth)
+    }
+  }
+
+  walk(): void {
+    for (const [rank, queue] of Object.entries(this.#queues) as [Rank, Visit[]][]) {
+      let left = this.#budgets.maxNodes * (this.#isQuick && rank !== 'built-in' ? QUICK_SHARE : 1)
+      for (const visit of queue) {
+        if (this.#seen.has(visit.value)) continue
+        if (left <= 0) this.isCut = true
+        else left -= this.#enter(visit, rank)
+      }
+      queue.length = 0
+    }
+  }
+
+  /** Returns what it cost. */
+  #enter({ value, place, depth }: Visit, rank: Rank): number {
+    const limit = this.#budgets.maxNodes
+    this.#seen.add(value)
+    if (types.isProxy(value)) {
+      this.add(this.#inspector.slotOf(value, '[[Target]]'), place, rank, depth)
+      return LOOKUP_COST
+    }
+    if (this.opaque.some((isOpaque) => isOpaque(value))) return 0
+    if (isAccessor(value)) {
+      this.add(value.descriptor.get, place, rank, depth)
+      return 0
+    }
+    if (isMock(value)) {
+      for (const parts of mockStateOf(value, place)) this.record(parts)
+      return 1
+    }
+    const contents = contentsOf(value, limit, this.#inspector)
+    const container = contents.shape === 'object' ? propertiesOf(value, limit, () => this.#sourceOf(value)) : contents
+    this.record({ container, place, owner: value }, rank, depth)
+    if (rank === 'built-in') return 1
+    if (typeof value === 'function' && rank !== 'own' && this.#isQuick) {
+      this.isCut = true
+      return 1
+    }
+    if (typeof value === 'function') this.recordScopes(value, pathOf({ ...place, captor: undefined }), rank, depth)
+    else if (hasPrivateFields(value)) {
+      const read = (): Map<unknown, unknown> => new Map(this.#inspector.privateFieldsOf(value))
+      this.record({ container: { shape: 'object', read }, place }, rank, depth)
+    } else return 1
+    return LOOKUP_COST
+  }
+}
+
+function isClassOrNamespace(key: unknown, value: unknown): boolean {
+  if (typeof key !== 'string' || key.startsWith('_') || isAccessor(value)) return false
+  return typeof value === 'object' || /^[A-Z]/.test(key) || isMock(value)
+}
+
+const classesWithPrivateFields = new WeakMap<object, boolean>()
+
+function hasPrivateFields(value: object): boolean {
+  // The inspector describes an error by its stack.
+  if (types.isNativeError(value)) return false
+  return prototypesOf(value).some((prototype) => {
+    const owner = propertyOf(prototype, 'constructor')
+    if (typeof owner !== 'function') return false
+    const known = classesWithPrivateFields.get(owner) ?? /\.#\w/.test(Function.prototype.toString.call(owner))
+    classesWithPrivateFields.set(owner, known)
+    return known
+  })
+}

@@ -1,0 +1,40 @@
+import type { State } from './relevance.ts'
+import type { Dependence } from './search.ts'
+
+export interface Named {
+  /** With the names of its suites, joined by ' > '. */
+  name: string
+  /** Its position among the tasks of the file. */
+  index: number
+  line: number | undefined
+}
+
+export interface Finding extends Dependence<Named> {
+  /** A flaky test has none. */
+  state: State | undefined
+  /** For `needs`: the smallest suite that holds the test and its culprits, unless that is the file. */
+  commonSuite: Named | undefined
+  /** Whether an annotation or an option makes the test share a process with its culprits. */
+  sharesProcess: boolean
+}
+
+/** Whether the culprits must run first although they come later in the file. */
+export function isReversed({ test, culprits }: Dependence<Named>): boolean {
+  return culprits.some(({ index }) => index > test.index)
+}
+
+export function inFileOrder(tests: Named[]): Named[] {
+  return tests.toSorted((a, b) => a.index - b.index)
+}
+
+/** The entry of `--isolate-report`. */
+export function toReportEntry(file: string, { kind, test, culprits, state }: Finding): object {
+  const paths = [...(state?.causes ?? []), ...(state?.others ?? [])].map(({ path }) => path)
+  return {
+    kind,
+    file,
+    test: test.name,
+    culprits: inFileOrder(culprits).map(({ name }) => name),
+    state: [...new Set(paths)],
+  }
+}

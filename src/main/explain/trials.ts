@@ -1,0 +1,126 @@
+// Runs trials in the processes of a loaded file, and reads each test's outcome from what they report.
+import { ancestorsOf, type Suite, type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
+import type { StateReport, TrialOrder, WatchOrder } from '../../shared/wire/explain.ts'
+import { planFile, type Settings } from '../plan/plan.ts'
+import type { Owner, Sink } from '../process/owner.ts'
+import { SnapshotLedger } from '../report/snapshot-ledger.ts'
+import { judge } from '../run/judge.ts'
+import { runUnit, type UnitRun, type UnitSink } from '../run/run-unit.ts'
+import type { Failure } from '../supervise/endings.ts'
+import type { Template } from '../templates/template.ts'
+import type { LoadedFile } from '../vitest/message-validator.ts'
+import type { Outcome, TrialResult } from './search.ts'
+import { type Marks, NotLoadedError, type TrialFile } from './trial-file.ts'
+
+/** Lets a process fetch its modules, and drops all that it has to say. */
+export function silenced({ onCall }: Sink): Sink {
+  const ignore = (): void => {}
+  return { onCall, onLog: ignore, onOutput: ignore, onUnhandled: ignore, onArtifact: async (_, r) => ({ r }) }
+}
+
+export class Trials implements TrialFile {
+  readonly file: LoadedFile['file']
+  readonly tests: Test[]
+  readonly #template: Template
+  readonly #owner: Owner
+  readonly #settings: Settings
+  readonly #ledger = new SnapshotLedger()
+  /** Tests with one name number their snapshots in the file's order, in which each test's first trial comes. */
+  readonly #snapshotCounts = new Map<Test, TrialOrder['snapshotCounts'][number][1]>()
+
+  constructor({ file, suitesWithHooks }: LoadedFile, template: Template, owner: Owner, per: Settings['per']) {
+    this.file = file
+    this.#template = template
+    this.#owner = owner
+    this.#settings = { per, setup: 'each', seed: undefined, suitesWithHooks }
+    // The findings must not depend on a seed.
+    for (const task of tasksIn(file)) task.shuffle = false
+    const runnable = new Set(this.unitsUnder(new Map()).flat())
+    this.tests = [...tasksIn(file)].filter((task): task is Test => runnable.has(task as Test))
+    template.expectedTakes = this.tests.length + 2
+  }
+
+  trial(tests: Test[]): Promise<TrialResult<Test>> {
+    return this.#run(tests, {})
+  }
+
+  watch(tests: Test[], watch: WatchOrder): ReturnType<TrialFile['watch']> {
+    return this.#run(tests, { watch })
+  }
+
+  runAsWritten(tests: Test[]): Promise<TrialResult<Test>> {
+    return this.#run(tests, { asWritten: true })
+  }
+
+  unitsUnder(marks: Marks): Test[][] {
+    const metas = [...marks.keys()].map((task) => [task, task.meta] as const)
+    for (const [task, meta] of metas) if (task !== this.file) task.meta = { isolate: marks.get(task), ...meta }
+    const { units } = planFile(this.file, { ...this.#settings, ...(marks.has(this.file) && { per: 'file' }) })
+    for (const [task, meta] of metas) task.meta = meta
+    const runs = (leaf: Task): leaf is Test => leaf.type === 'test' && leaf.mode === 'run' && !leaf.result
+    return units.map(({ leaves }) => leaves.filter(runs))
+  }
+
+  async #run(tests: Test[], order: Omit<TrialOrder, 'snapshotCounts'>): ReturnType<TrialFile['watch']> {
+    const started = performance.now()
+    const isFirst = tests.length === 1 && !this.#snapshotCounts.has(tests[0] as Test)
+    if (isFirst) this.#snapshotCounts.set(tests[0] as Test, this.#ledger.countsFor(tests))
+    const snapshotCounts = tests.flatMap((test): TrialOrder['snapshotCounts'] => {
+      const counts = this.#snapshotCounts.get(test)
+      return counts?.length ? [[test.id, counts]] : []
+    })
+    const suiteFailures = new Map<Task, Failure | undefined>()
+    let report: StateReport | undefined
+    const sink: UnitSink = {
+      ...this.#owner.sink,
+      onTaskEvent({ task, update: { result } }) {
+        if (task.type === 'suite' && result?.errors?.length) suiteFailures.set(task, result.errors[0])
+      },
+      onState(sent) {
+        report = sent
+      },
+    }
+    const trial = { ...order, snapshotCounts }
+    const run = await runUnit(this.#template, { leaves: tests, trial }, { ...this.#owner, sink })
+    if (this.#owner.supervision.cancelled.aborted) throw new Error('The run was cancelled.')
+    if (isFirst && run.state === 'ended') this.#ledger.commit(run.process?.takeSnapshots() ?? [])
+    return { ...outcomesOf(tests, run, suiteFailures), report, milliseconds: performance.now() - started }
+  }
+}
+
+function outcomesOf(
+  tests: Test[],
+  run: UnitRun,
+  suiteFailures: Map<Task, Failure | undefined>,
+): Omit<TrialResult<Test>, 'milliseconds'> {
+  const { progress } = run
+  const verdict = judge(run, (tests[0] as Test).file)
+  if (verdict.kind === 'not-started') throw new NotLoadedError(describe(verdict.failures[0]))
+  const failed = (failure: Failure | undefined): Outcome => ({ passed: false, failure: describe(failure) })
+  if (verdict.kind === 'suite-died') suiteFailures.set(verdict.suite, verdict.failure)
+  const outcomes = new Map<Test, Outcome>()
+  for (const test of tests) {
+    const result = progress.finished.get(test)?.result
+    // A test that a failed set-up keeps from running has not passed.
+    const blocker = ancestorsOf(test).find((suite: Suite) => suiteFailures.has(suite) && !hasRunTestsOf(suite, run))
+    if (result?.state === 'pass') outcomes.set(test, { passed: true })
+    else if (result?.state === 'fail') outcomes.set(test, failed(result.errors?.[0]))
+    else if (verdict.kind === 'tests-died' && verdict.tests.has(test)) outcomes.set(test, failed(verdict.failure))
+    else if (blocker) outcomes.set(test, failed(suiteFailures.get(blocker)))
+  }
+  const hasDied = verdict.kind === 'tests-died' || verdict.kind === 'suite-died'
+  return { outcomes, fatal: hasDied ? (tests.findLast((test) => outcomes.has(test)) ?? tests[0]) : undefined }
+}
+
+function hasRunTestsOf(suite: Suite, { progress }: UnitRun): boolean {
+  const hasRun = (task: Task): boolean =>
+    task.type === 'test' && ['pass', 'fail'].includes(progress.finished.get(task)?.result?.state ?? '')
+  return [...tasksIn(suite)].some(hasRun)
+}
+
+function describe(failure: Failure | undefined): string {
+  const [line] = String(failure?.message ?? '')
+    .trim()
+    .split('\n')
+  return [failure?.name, line].filter(Boolean).join(': ')
+}
