@@ -15,7 +15,7 @@ process.on('exit', () => {
   for (const folder of folders) rmSync(folder, { recursive: true, force: true })
 })
 
-/** `pool` is the options of `isolatePool`, or `'forks'`. */
+/** `pool` is the options of `isolatePool`, or the name of a stock pool. */
 export function createProject({ pool, test = {}, files = {} }) {
   const parent = mkdtempSync(join(tmpdir(), 'vitest-isolate-bench-'))
   const root = join(parent, 'project')
@@ -24,7 +24,7 @@ export function createProject({ pool, test = {}, files = {} }) {
   symlinkSync(NODE_MODULES, join(parent, 'node_modules'))
   symlinkSync(PACKAGE, join(root, 'node_modules/vitest-isolate'))
   const poolSource =
-    pool === 'forks' ? `'forks'` : `(await import('vitest-isolate')).isolatePool(${JSON.stringify(pool)})`
+    typeof pool === 'string' ? `'${pool}'` : `(await import('vitest-isolate')).isolatePool(${JSON.stringify(pool)})`
   const config = `export default { test: { ...${JSON.stringify(test)}, pool: ${poolSource} } }`
   for (const [name, text] of Object.entries({ ...files, 'vitest.config.mjs': config })) {
     mkdirSync(dirname(join(root, name)), { recursive: true })

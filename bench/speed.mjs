@@ -1,65 +1,59 @@
-// Usage: npm run bench -- [--rounds 3] [ROW…]. Runs both sides of each row in turn, and prints the medians.
+// Usage: npm run bench -- [--rounds 3] [WORKLOAD[:SIDE]…]. Runs the sides of each workload in turn, and prints the medians.
 import { parseArgs } from 'node:util'
 import { describeMachine, median, printTable, runProject } from './project.mjs'
-import { WORKLOADS } from './workloads.mjs'
-
-const faster = (least) => ({
-  target: least === 1 ? 'no slower' : `at least ${least}× faster`,
-  judge: (ours, theirs) => [`${(theirs / ours).toFixed(2)}× faster`, theirs / ours >= least],
-})
-const within = (most) => ({
-  target: `at most ${most}× the time`,
-  judge: (ours, theirs) => [`${(ours / theirs).toFixed(2)}× the time`, ours / theirs <= most],
-})
-
-const ROWS = {
-  plain: { work: '500 plain tests', ours: 'plain', theirs: 'plainStock', perTest: true, ...faster(20) },
-  react: { work: '200 jsdom and React tests', ours: 'react', theirs: 'reactStock', perTest: true, ...faster(20) },
-  spawn: { work: '500 plain tests, spawned', ours: 'plainSpawn', theirs: 'plainStock', perTest: true, ...faster(1) },
-  file: { work: "100 files, `per: 'file'`", ours: 'plainPerFile', theirs: 'plainStock', ...within(1.1) },
-  zod: { work: "zod's suite", ours: 'zod', theirs: 'zodStock', ...within(1.5) },
-  scale: { work: '5,000 plain tests, against 500', ours: 'plain5000', theirs: 'plain', ...within(11) },
-  parallel: { work: '40 CPU-bound tests, `parallel`', ours: 'cpu', theirs: 'cpuStock', ...faster(1.6) },
-}
+import { SIDES, WORKLOADS } from './workloads.mjs'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '3' } },
 })
-const unknown = positionals.find((name) => !(name in ROWS))
-if (unknown) throw new Error(`There is no row "${unknown}". The rows are: ${Object.keys(ROWS).join(', ')}.`)
-const rows = (positionals.length > 0 ? positionals : Object.keys(ROWS)).map((name) => ROWS[name])
-const names = new Set(rows.flatMap(({ ours, theirs }) => [ours, theirs]))
-const workloads = new Map([...names].map((name) => [name, { ...WORKLOADS[name](), runs: [] }]))
+const rounds = Number(values.rounds)
+if (!Number.isInteger(rounds) || rounds < 1)
+  throw new Error(`--rounds takes a whole number from 1, not "${values.rounds}".`)
 
-for (let round = 1; round <= Number(values.rounds); round++) {
-  for (const [name, { root, mustPass, runs }] of workloads) {
+const chosen = new Map()
+for (const argument of positionals.length > 0 ? positionals : Object.keys(WORKLOADS)) {
+  const [name, side] = argument.split(':')
+  expectOneOf(WORKLOADS, name, 'workload')
+  if (side !== undefined) expectOneOf(SIDES, side, 'side')
+  chosen.set(name, new Set([...(chosen.get(name) ?? ['forks']), ...(side ? [side] : WORKLOADS[name].sides)]))
+}
+const rows = [...chosen].flatMap(([name, sides]) =>
+  [...sides].map((side) => ({ name, side, root: WORKLOADS[name].create(SIDES[side].pool), runs: [] })),
+)
+
+for (let round = 1; round <= rounds; round++) {
+  for (const { name, side, root, runs } of rows) {
     const { tests, ...figures } = await runProject(root)
     const passed = tests.filter(({ status }) => status === 'passed').length
-    if (passed < mustPass) throw new Error(`${name}: only ${passed} of ${tests.length} tests passed.`)
-    runs.push({ ...figures, msPerTest: (figures.seconds * 1000) / tests.length })
-    console.error(`round ${round}, ${name}: ${figures.seconds.toFixed(2)} s`)
+    if (passed < WORKLOADS[name].mustPass)
+      throw new Error(`${name}:${side}: only ${passed} of ${tests.length} tests passed.`)
+    runs.push(figures)
+    console.error(`round ${round}, ${name}:${side}: ${figures.seconds.toFixed(2)} s`)
   }
 }
 
-console.log(`${describeMachine()}; medians of ${values.rounds}\n`)
+console.log(`${describeMachine()}; medians of ${rounds}\n`)
 printTable(
-  [
-    'Work',
-    'Pool',
-    'Against',
-    'Result',
-    'Target',
-    'Peak MB, all processes',
-    'Peak MB, main process',
-    'Its live heap, MB',
-  ],
-  rows.map(({ work, ours, theirs, perTest, target, judge }) => {
-    const both = (field) => [ours, theirs].map((name) => median(workloads.get(name).runs.map((run) => run[field])))
-    const costs = both(perTest ? 'msPerTest' : 'seconds')
-    const [result, isMet] = judge(...costs)
-    const memory = ['allMB', 'mainMB', 'heapMB'].map((field) => both(field).map(Math.round).join(' against '))
-    const shown = costs.map((cost) => `${cost.toFixed(1)} ${perTest ? 'ms a test' : 's'}`)
-    return [work, ...shown, result, `${target}: ${isMet ? 'met' : 'missed'}`, ...memory]
+  ['Work', 'Pool', 'Seconds', 'Share of `forks`', 'Peak MB, all processes', 'Peak MB, main process'],
+  rows.map((row) => {
+    const stock = rows.find(({ name }) => name === row.name)
+    const seconds = middle(row, 'seconds')
+    return [
+      row === stock ? WORKLOADS[row.name].work : '',
+      SIDES[row.side].label,
+      seconds.toFixed(1),
+      (seconds / middle(stock, 'seconds')).toFixed(2),
+      ...['allMB', 'mainMB'].map((field) => Math.round(middle(row, field))),
+    ]
   }),
 )
+
+function middle({ runs }, field) {
+  return median(runs.map((run) => run[field]))
+}
+
+function expectOneOf(table, name, kind) {
+  if (!Object.hasOwn(table, name))
+    throw new Error(`There is no ${kind} "${name}". Choose from: ${Object.keys(table).join(', ')}.`)
+}

@@ -1,30 +1,15 @@
 // The projects that the speed benchmark runs.
 import { cpSync } from 'node:fs'
 import { join } from 'node:path'
+import { BACK_END, FRONT_END } from './applications.mjs'
 import { createProject, NODE_MODULES, times } from './project.mjs'
+
+const WORKERS = 2
 
 const PLAIN = {
   head: `import { expect, test } from 'vitest'`,
   test: (n) =>
     `test('adds ${n}', () => { expect({ sum: ${n} + 1, tags: ['a'] }).toEqual({ sum: ${n + 1}, tags: ['a'] }) })`,
-}
-
-const REACT = {
-  environment: 'jsdom',
-  head: `import { act, createElement, useState } from 'react'
-import { createRoot } from 'react-dom/client'
-import { expect, test } from 'vitest'
-globalThis.IS_REACT_ACT_ENVIRONMENT = true
-function Counter({ start }) {
-  const [count, setCount] = useState(start)
-  return createElement('button', { onClick: () => setCount(count + 1) }, count)
-}`,
-  test: (n) => `test('counts from ${n}', () => {
-  const host = document.body.appendChild(document.createElement('div'))
-  act(() => createRoot(host).render(createElement(Counter, { start: ${n} })))
-  act(() => host.querySelector('button').click())
-  expect(host.textContent).toBe('${n + 1}')
-})`,
 }
 
 const CPU_BOUND = {
@@ -37,29 +22,42 @@ function churn(seed) {
   test: (n) => `test('churns ${n}', () => { expect(churn(${n})).toBeTypeOf('number') })`,
 }
 
-export const WORKLOADS = {
-  plain: () => generated(PLAIN, {}, 1, 500),
-  plainStock: () => generated(PLAIN, 'forks', 100, 1),
-  plainSpawn: () => generated(PLAIN, { engine: 'spawn' }, 1, 500),
-  plainPerFile: () => generated(PLAIN, { per: 'file' }, 100, 1),
-  plain5000: () => generated(PLAIN, {}, 1, 5000),
-  react: () => generated(REACT, {}, 1, 200),
-  reactStock: () => generated(REACT, 'forks', 30, 1),
-  cpu: () => generated(CPU_BOUND, { parallel: true }, 1, 40, 2),
-  cpuStock: () => generated(CPU_BOUND, 'forks', 1, 40, 2),
-  zod: () => zodSuite({}),
-  zodStock: () => zodSuite('forks'),
+/** `pool` is the name of a stock pool, or the options of `isolatePool`. */
+export const SIDES = {
+  forks: { label: 'stock `forks`', pool: 'forks' },
+  threads: { label: 'stock `threads`', pool: 'threads' },
+  vmThreads: { label: 'stock `vmThreads`', pool: 'vmThreads' },
+  test: { label: 'a process per test', pool: {} },
+  file: { label: "`per: 'file'`", pool: { per: 'file' } },
+  unshared: { label: '`preload: false`', pool: { preload: false } },
+  spawn: { label: "`engine: 'spawn'`", pool: { engine: 'spawn' } },
+  parallel: { label: '`parallel: true`', pool: { parallel: true } },
 }
 
-function generated({ head, test, environment }, pool, fileCount, testsPerFile, maxWorkers = 1) {
+const APPLICATION_SIDES = ['threads', 'vmThreads', 'test', 'file']
+
+export const WORKLOADS = {
+  front: { work: 'A React front end, 108 tests in 18 files', sides: APPLICATION_SIDES, ...application(FRONT_END) },
+  back: { work: 'A Fastify back end, 160 tests in 16 files', sides: APPLICATION_SIDES, ...application(BACK_END) },
+  // A few of its tests fail outside its repository, on any pool.
+  zod: { work: "zod's own suite", sides: ['threads', 'test', 'file'], mustPass: 1400, create: zodSuite },
+  files: { work: '60 files of one plain test', sides: ['threads', 'test', 'spawn'], ...generated(PLAIN, 60, 1) },
+  plain: { work: '2,000 plain tests in 4 files', sides: ['test'], ...generated(PLAIN, 4, 500) },
+  cpu: { work: '20 CPU-bound tests in one file', sides: ['file', 'parallel'], ...generated(CPU_BOUND, 1, 20) },
+}
+
+function application({ tests, test, files }) {
+  return { mustPass: tests, create: (pool) => createProject({ pool, test: { ...test, maxWorkers: WORKERS }, files }) }
+}
+
+function generated({ head, test }, fileCount, testsPerFile) {
   const source = (file) => [head, ...times(testsPerFile, (n) => test(file + n))].join('\n')
   const files = Object.fromEntries(times(fileCount, (file) => [`${file}.test.ts`, source(file)]))
-  return { root: createProject({ pool, test: { environment, maxWorkers }, files }), mustPass: fileCount * testsPerFile }
+  return application({ tests: fileCount * testsPerFile, test: {}, files })
 }
 
-/** The zod package ships its own suite. A few of its tests fail outside its repository, on any pool. */
 function zodSuite(pool) {
-  const root = createProject({ pool, test: { include: ['src/v4/classic/tests/*.test.ts'], maxWorkers: 1 } })
+  const root = createProject({ pool, test: { include: ['src/v4/classic/tests/*.test.ts'], maxWorkers: WORKERS } })
   cpSync(join(NODE_MODULES, 'zod/src'), join(root, 'src'), { recursive: true })
-  return { root, mustPass: 1400 }
+  return root
 }

@@ -44,7 +44,7 @@ export interface OpenFile {
 
 export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const { options, project, request, run, client, supervision } = setting
-  const { roots, environments } = run.processes
+  const { roots, environments, preloads } = run.processes
   const relay = new Relay(client, project)
   const sink = reportingSink(client, relay, project.output)
   const owner = { supervision, sink: setting.mode.visit ? silenced(sink) : sink }
@@ -62,8 +62,13 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const environment = (requests: StartJob['requests']): ProcessSource =>
     environments.get(forked ?? roots.spawned(project), { ...settings, requests }, Boolean(forked) && options.preload)
   const ids = { pool: request.start.poolId, worker: request.run.context.workerId }
+  const loader = preloads.loaderFor({
+    ...{ project, request, client, environment: environment(startRequests(request)) },
+    isOn: options.preload,
+    isForked: Boolean(forked),
+  })
   const templates = new FileTemplates({
-    parent: environment(startRequests(request)),
+    loader,
     sockets: forked && roots.sockets,
     context: { files: [request.specification], providedContext: request.run.context.providedContext },
     ids,
@@ -74,6 +79,7 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const bare: ProcessSource = { take: (taker) => environment(bareRequests(request)).take(taker) }
   const close = async (): Promise<void> => {
     await templates.close()
+    await loader.close()
     relay.finish()
     times.end()
     notices.repeatedSetUp(times, templates.canFork)

@@ -1,6 +1,7 @@
 import type { TestModule } from 'vitest/node'
 import { offerToExplain } from './explain/offer.ts'
 import { Slots } from './plan/slots.ts'
+import { Preloads } from './preload/preloads.ts'
 import type { FileTimes } from './report/file-times.ts'
 import { Notices } from './report/notices.ts'
 import { Environments } from './templates/environments.ts'
@@ -10,6 +11,12 @@ import type { Project } from './vitest/project.ts'
 interface User {
   /** Vitest is closing or restarting while this one still runs a file. */
   abort(): void
+}
+
+interface Processes {
+  roots: Roots
+  environments: Environments
+  preloads: Preloads
 }
 
 const runs = new WeakMap<object, Run>()
@@ -22,7 +29,7 @@ export class Run {
   times: FileTimes[] = []
   readonly #project: Project
   readonly #said = new Set<string>()
-  #processes: { roots: Roots; environments: Environments } | undefined
+  #processes: Processes | undefined
   #processesBefore = 0
   #extraWorkers = 0
 
@@ -39,10 +46,10 @@ export class Run {
     project.onRunEnd((modules) => this.#end(modules))
   }
 
-  get processes(): { roots: Roots; environments: Environments } {
+  get processes(): Processes {
     if (!this.#processes) {
       const roots = new Roots()
-      this.#processes = { roots, environments: new Environments(roots.sockets) }
+      this.#processes = { roots, environments: new Environments(roots.sockets), preloads: new Preloads(roots.sockets) }
     }
     return this.#processes
   }
@@ -66,6 +73,7 @@ export class Run {
     this.notices = new Notices()
     this.times = []
     this.#said.clear()
+    await this.#processes?.preloads.closeUnused()
     await this.#processes?.environments.closeUnused()
   }
 
@@ -73,6 +81,7 @@ export class Run {
     for (const user of this.users) user.abort()
     const processes = this.#processes
     this.#processes = undefined
+    await processes?.preloads.close()
     await processes?.environments.close()
     await processes?.roots.close()
   }

@@ -2,6 +2,7 @@
 
 import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
 import type { REPLACE_FILE } from '../../shared/wire/messages.ts'
+import type { Evaluator } from '../preload/evaluator.ts'
 
 export type Callable = (...args: unknown[]) => unknown
 
@@ -45,6 +46,7 @@ export interface ModuleRunner {
   /** These two are missing where Node itself loads the modules. */
   evaluatedModules?: { idToModuleMap: Map<string, ModuleNode> }
   directRequest?(url: string, module: ModuleNode, ...rest: unknown[]): Promise<object>
+  evaluator: Evaluator
   import(id: string, ...rest: unknown[]): Promise<{ default?: unknown }>
 }
 

@@ -18,6 +18,8 @@ interface Posted {
 
 interface Policy {
   log(log: object): void
+  /** For a call whose answer is known in this process. */
+  answer(method: string, args: unknown[]): { value: unknown } | undefined
   savesSnapshots(): boolean
 }
 
@@ -72,8 +74,11 @@ export class Rpc {
 
   #post(message: Posted): void {
     if (message.__vitest_worker_response__) this.#answered?.(message.error)
-    else if (message.t === 'q' && this.#endsHere(message)) this.#deliver({ t: 's', i: message.i, r: undefined })
-    else if (message.t === 'q') this.#passOn(message)
+    else if (message.t === 'q') {
+      const known = this.#policy.answer(message.m, message.a)
+      if (known || this.#endsHere(message)) this.#deliver({ t: 's', i: message.i, r: known?.value })
+      else this.#passOn(message)
+    }
   }
 
   #endsHere({ m: method, a: args }: Posted): boolean {

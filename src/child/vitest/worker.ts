@@ -9,6 +9,8 @@ import { pendingTimers } from '../activity/timers.ts'
 import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
 import { finishWork, oneMoreTurn } from '../event-loop.ts'
 import { forkDepth } from '../own-process.ts'
+import { Preload } from '../preload/preload.ts'
+import { warmPage } from '../preload/warm-page.ts'
 import type { Host } from './host.ts'
 import type { Config, ModuleRunner, RunnerClass, Traces, WorkerState } from './internals.ts'
 import type { Vitest } from './modules.ts'
@@ -36,6 +38,7 @@ export class Worker {
   readonly #depth = forkDepth()
   #state: WorkerState | undefined
   #moduleRunner: ModuleRunner | undefined
+  #preload: Preload | undefined
   #adapter: RunnerAdapter | undefined
   #onLog: (() => void) | undefined
   #decodeStackMaps: () => void = () => {}
@@ -49,6 +52,7 @@ export class Worker {
     this.#sanitizer = new Sanitizer(vitest, start.budgets, () => this.#state)
     this.#rpc = new Rpc(host, this.#sanitizer, {
       log: (log) => this.#log(log),
+      answer: (method, args) => this.#preload?.answer(method, args),
       savesSnapshots: () => this.#adapter?.savesSnapshots ?? true,
     })
   }
@@ -137,11 +141,20 @@ export class Worker {
 
   async #awaitFile(state: WorkerState): Promise<void> {
     state.ctx.files.length = 0
-    const job = await this.#host.nextJob()
+    const preload = new Preload((this.#moduleRunner as ModuleRunner).evaluator, this.#host)
+    const { coverage } = state.config
+    this.#preload = preload
+    if (this.#start.isShared) warmPage()
+    let job = await this.#host.nextJob()
+    while (job.kind === 'preload')
+      job = await this.#host.nextJob(
+        await preload.extend(job, coverage.enabled === true && coverage.provider !== 'istanbul'),
+      )
     const replaceFile = (path: string, text: string): Promise<void> => state.rpc[REPLACE_FILE](path, text)
     if (job.kind === 'save-snapshots') return saveSnapshots(new this.#vitest.TestRunner(state.config), job, replaceFile)
     const load = job as LoadJob
     assignFile(state, load, forkDepth() > this.#depth)
+    if (load.expected) preload.begin(load.expected)
     this.#adoptRunner(state.config, {
       ...{ vitest: this.#vitest, start: this.#start, host: this.#host, sanitizer: this.#sanitizer, load, replaceFile },
       awaitsAnswer: () => this.awaitsAnswer,
@@ -158,6 +171,7 @@ export class Worker {
 
   /** What a file logs a moment after it has loaded is part of the load, and shows once. */
   async #noteWorkOfLoad(): Promise<void> {
+    this.#preload?.finish()
     await settles(() => this.awaitsAnswer)
     const timers = withRealBuiltins(() => new Set(pendingTimers().map(({ timer }) => timer)))
     if (timers.size > 0) this.#timersOfLoad = timers

@@ -146,7 +146,7 @@ export class TestProcess implements Cancellable {
   #send(job: Job, isRepeat: boolean): void {
     const endsSilence = this.#isSilent && !isRepeat
     if (endsSilence) this.#isSilent = false
-    this.#supervisor.begin(job.kind === 'start' || job.kind === 'load' ? 'loading' : 'between')
+    this.#supervisor.begin(['start', 'preload', 'load'].includes(job.kind) ? 'loading' : 'between')
     this.#supervisor.send({ type: 'job', job, marker: this.handle.marker, endsSilence })
   }
 

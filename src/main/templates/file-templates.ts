@@ -2,6 +2,7 @@ import type { Suite } from '../../shared/vitest/tasks.ts'
 import type { LoadJob, WorkerIds } from '../../shared/wire/jobs.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
 import type { Scope } from '../plan/plan.ts'
+import type { FileLoader } from '../preload/file-loader.ts'
 import type { Owner } from '../process/owner.ts'
 import type { SocketServer } from '../process/socket-server.ts'
 import type { TestProcess } from '../process/test-process.ts'
@@ -11,8 +12,7 @@ import { compareTrees } from './same-tree.ts'
 import { type ProcessSource, Template } from './template.ts'
 
 export interface FileSettings {
-  /** Gives processes that are ready to load a file. */
-  parent: ProcessSource
+  loader: FileLoader
   /** Absent on the spawn engine. */
   sockets: SocketServer | undefined
   context: LoadJob['context']
@@ -59,10 +59,10 @@ export class FileTemplates {
 
   /** The file just after it has loaded. */
   loaded(ids: WorkerIds = this.#settings.ids): Template {
-    const { parent, sockets, onHazard, hasIdleCore } = this.#settings
-    const isOwnSlot = ids.pool === this.#settings.ids.pool
-    const source: ProcessSource = isOwnSlot ? parent : { take: (owner) => parent.take(owner, true) }
-    const step = (process: TestProcess): Promise<void> => this.#loadIn(process, ids)
+    const { sockets, onHazard, hasIdleCore } = this.#settings
+    // Which process a load starts from is only known once it has succeeded, so the source takes the step.
+    const source: ProcessSource = { take: (owner) => this.#load(owner, ids) }
+    const step = async (): Promise<void> => {}
     const template =
       this.#bySlot.get(ids.pool) ?? new Template(source, { step, sockets, onHazard, keepsSpare: true, hasIdleCore })
     this.#bySlot.set(ids.pool, template)
@@ -93,16 +93,18 @@ export class FileTemplates {
     await Promise.all([...this.#bySlot.values()].map((template) => template.close(dismiss)))
   }
 
-  async #loadIn(process: TestProcess, ids: WorkerIds): Promise<void> {
+  async #load(owner: Owner, ids: WorkerIds): Promise<TestProcess> {
     const started = performance.now()
     const isRepeat = this.#first !== undefined
-    const answer = await process.prepare({ kind: 'load', context: this.#settings.context, ids, isRepeat }, isRepeat)
+    const { loader, context } = this.#settings
+    const { process, answer } = await loader.load(owner, { kind: 'load', context, ids, isRepeat })
     this.#settings.onLoad(performance.now() - started, isRepeat)
     try {
       const loaded = process.owner.supervision.validator.loaded(answer)
       const failures = this.#first ? compareTrees(this.#first.outline, loaded) : []
       this.#first ??= loaded
       if (failures.length > 0) throw new ReloadError(failures)
+      return process
     } catch (error) {
       await process.finish({ kind: 'run', leaves: [] })
       throw error

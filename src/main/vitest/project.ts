@@ -92,6 +92,11 @@ export class Project {
     return { provider: this.vitest.config.coverage.provider, folder: provider?.coverageFilesDirectory }
   }
 
+  /** Those of this run, and in watch mode of earlier ones. */
+  get testFiles(): string[] {
+    return this.vitest.state.getPaths().filter((path) => this.#project.matchesTestGlob(path))
+  }
+
   /** The task of a file that has not been loaded yet. */
   queuedFile(filepath: string): File {
     const name = this.relativePath(filepath)

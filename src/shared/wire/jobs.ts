@@ -2,9 +2,10 @@
 // paused and forked. The other jobs end it.
 import type { Budgets } from '../sanitize/budgets.ts'
 import type { TrialOrder } from './explain.ts'
+import type { ExpectedModules, PreloadJob } from './preload.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
-export type Job = SelfTestJob | StartJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob
+export type Job = SelfTestJob | StartJob | PreloadJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob
 
 export interface SelfTestJob {
   kind: 'self-test'
@@ -40,6 +41,8 @@ export interface LoadJob {
   /** What Vitest's request says of this file: its path and filters, and the values of `provide`. */
   context: { files: unknown[]; providedContext: unknown }
   ids: WorkerIds
+  /** With these, the answer may be `{ mismatches }`: the file could tell what was loaded ahead, and the process ends. */
+  expected?: ExpectedModules | undefined
   /** Only the first load sends the whole tree. */
   isRepeat: boolean
 }

@@ -32,11 +32,17 @@ const placesAbove = runInNewContext(`
     return holder.stack
   }`) as (callee: unknown) => Place[]
 
+let listener: ((draw: Draw) => void) | undefined
 let record: ((callee: unknown, value?: number, bytes?: ArrayBufferView) => void) | undefined
 
 /** `callee` is the generator's own function, which the user's code called. */
 export function noteDraw(callee: unknown, value: number | undefined, bytes?: ArrayBufferView): void {
   record?.(callee, value, bytes)
+}
+
+/** Tells `next` too of each draw that is recorded. */
+export function listenToDraws(next: ((draw: Draw) => void) | undefined): void {
+  listener = next
 }
 
 /** The function that this returns stops recording, and gives the draws. */
@@ -61,6 +67,7 @@ export function recordDraws(sourceOf: SourceOf, onDraw: (draw: Draw) => void): (
     const draw = { sites, value, size: bytes?.byteLength ?? 0, bytes: bytes && new WeakRef(bytes) }
     draws[draws.length] = draw
     onDraw(draw)
+    listener?.(draw)
   }
   return () => {
     record = undefined

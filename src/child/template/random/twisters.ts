@@ -22,6 +22,8 @@ const SCALES: [RegExp, number][] = [
 const drawnStarts = new Map<number, number>()
 const fresh = new Int32Array(WORDS)
 let unseeded: number[][] = []
+let onArray: ((array: unknown) => void) | undefined
+const watchers = new WeakMap<object, object>()
 
 export interface TwisterWatch {
   onDraw(draw: Draw): void
@@ -36,14 +38,8 @@ export function watchTwisters(): TwisterWatch {
     if (Array.isArray(state) && state.length === WORDS) made[made.length] = state
   }
   const { from } = Array
-  let isWatching = true
-  const watching = new Proxy(from, {
-    apply(target, self, args) {
-      const array = apply(target, self, args)
-      if (isWatching) keep(array)
-      return array
-    },
-  })
+  const watching = watchingFrom(from)
+  onArray = keep
   Reflect.set(Array, 'from', watching)
   let stopCatching: (() => void) | undefined
   return {
@@ -51,7 +47,7 @@ export function watchTwisters(): TwisterWatch {
       if (sites[0].packageName === 'chance') stopCatching = catchAssignment('mt', keep)
     },
     stop() {
-      isWatching = false
+      onArray = undefined
       stopCatching?.()
       if (Array.from === watching) Reflect.set(Array, 'from', from)
     },
@@ -66,6 +62,21 @@ export function renewTwisters(): void {
     for (let word = 0; word < WORDS; word++) state[word] = fresh[word] as number
     drawnStarts.set(fresh[1] as number, fresh[2] as number)
   }
+}
+
+/** The same for each watch, so that a package that is loaded ahead finds `Array` as its file does. */
+function watchingFrom(from: typeof Array.from): object {
+  const watching =
+    watchers.get(from) ??
+    new Proxy(from, {
+      apply(target, self, args) {
+        const array = apply(target, self, args)
+        onArray?.(array)
+        return array
+      },
+    })
+  watchers.set(from, watching)
+  return watching
 }
 
 function adopt(made: number[][], draws: Draw[]): Draw[] {

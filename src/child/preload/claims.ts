@@ -1,0 +1,96 @@
+// A file claims a package that was loaded ahead by importing it. From then on it must be as if it had loaded just then.
+import { fileURLToPath, pathToFileURL } from 'node:url'
+import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import type { Mismatch } from '../../shared/wire/preload.ts'
+import { withRealBuiltins } from '../builtins.ts'
+import { nameOf, type Package } from './evaluate.ts'
+import { walkPackage } from './package-graph.ts'
+import type { Packages } from './packages.ts'
+import { onRequire, removeRequireHook } from './require-hook.ts'
+
+export class Claims {
+  readonly #packages: Packages
+  readonly #unclaimed: Set<Package>
+  readonly #giveUp: (mismatches: Mismatch[]) => never
+  readonly #onClaim: (claimed: Package) => void
+  readonly #walked = new Set<string>()
+  #isChecking = false
+
+  constructor(packages: Packages, onClaim: (claimed: Package) => void, giveUp: (mismatches: Mismatch[]) => never) {
+    this.#packages = packages
+    this.#unclaimed = new Set(packages.all.filter(({ files }) => files.length > 0))
+    this.#onClaim = onClaim
+    this.#giveUp = giveUp
+    if (this.#unclaimed.size > 0) onRequire((path) => this.#isChecking || this.#reach(path))
+    else removeRequireHook()
+  }
+
+  /** Call before the module runner imports an external module. Returns what to call after. */
+  beforeImport(id: string): () => void {
+    if (this.#unclaimed.size === 0 || !/^(file:|\/)/.test(id)) return () => {}
+    const url = id.startsWith('/') ? pathToFileURL(id).href : id
+    const isKnown = (path: string): boolean => Boolean(this.#packages.ownerOf(path)) || this.#walked.has(path)
+    const { modules, known } = withRealBuiltins(() => walkPackage(url, isKnown))
+    for (const { path } of modules) this.#walked.add(path)
+    const owners = known
+      .flatMap(({ path }) => this.#packages.ownerOf(path) ?? [])
+      .filter((each) => this.#unclaimed.has(each))
+    for (const { path } of known) this.#reach(path)
+    // The importing package's own modules may run first, and change what its dependencies read.
+    const readers = owners.filter(({ path, writes }) => writes.length === 0 && path !== fileURLToPath(url))
+    return () => {
+      for (const reader of readers) this.#verify(reader, (name) => name.startsWith('process.env') || !/[. ]/.test(name))
+    }
+  }
+
+  /** Call once the file has loaded. A package that it has not imported must not be there when its tests run. */
+  finish(): void {
+    const left = [...this.#unclaimed]
+    if (left.length > 0)
+      this.#giveUp(left.map(({ id }) => ({ kind: 'unclaimed', id, reason: 'is not imported, or is mocked' })))
+  }
+
+  /** `isCertain` is false for what only some part of a package, perhaps not the one in use, imports. */
+  #reach(path: string, isCertain = true, visited = new Set<Package>()): void {
+    const owner = this.#packages.ownerOf(path)
+    if (!owner || !this.#unclaimed.has(owner)) return
+    const isWhole = isCertain && owner.path === path
+    if (!isWhole && visited.has(owner)) return
+    visited.add(owner)
+    // Nobody knows which of its files wrote.
+    if (!isWhole && owner.writes.length > 0) this.#fail(owner, `is imported after ${nameOf(path)}, which it had loaded`)
+    for (const imported of owner.imports) this.#reach(imported, isWhole, visited)
+    this.#verify(owner)
+    if (isWhole) this.#claim(owner)
+  }
+
+  #claim(claimed: Package): void {
+    for (const write of claimed.writes) write.redo()
+    this.#unclaimed.delete(claimed)
+    this.#onClaim(claimed)
+    if (this.#unclaimed.size === 0) removeRequireHook()
+  }
+
+  #verify(owner: Package, isWanted?: (name: string) => boolean): void {
+    const reason = this.#findChange(owner, isWanted)
+    if (reason) this.#fail(owner, reason)
+  }
+
+  #findChange({ reads }: Package, isWanted = (_name: string): boolean => true): string | undefined {
+    this.#isChecking = true
+    const changed = reads.find(({ name, holds }) => isWanted(name) && !tryOrUndefined(holds))
+    this.#isChecking = false
+    return changed && `reads ${changed.name}, which is changed before it is imported`
+  }
+
+  /** Tries the remaining packages too, so that the next template leaves out all that would fail. */
+  #fail(failed: Package, reason: string): never {
+    const mismatches: Mismatch[] = [{ kind: 'changed', id: failed.id, reason }]
+    for (const each of this.#unclaimed) {
+      const change = each !== failed && this.#findChange(each)
+      if (change) mismatches.push({ kind: 'changed', id: each.id, reason: change })
+      for (const write of each.writes) tryOrUndefined(write.redo)
+    }
+    return this.#giveUp(mismatches)
+  }
+}

@@ -1,0 +1,114 @@
+import { createRequire } from 'node:module'
+import { performance } from 'node:perf_hooks'
+import { pathToFileURL } from 'node:url'
+import { types } from 'node:util'
+import type { Refusal } from '../../shared/wire/preload.ts'
+import { finishWork } from '../event-loop.ts'
+import { isObject, stateOf } from './object-state.ts'
+import { type PackageGraph, packageFolderOf, walkPackage } from './package-graph.ts'
+import { loader, onRequire } from './require-hook.ts'
+import { type Read, substitutes, type Write } from './trace.ts'
+import { watchEvaluation } from './watch/all.ts'
+import { hostObjects } from './watch/properties.ts'
+
+const now = performance.now.bind(performance)
+const VITEST_PACKAGE = /\/node_modules\/(vitest|@vitest\/[^/]+|chai|vitest-isolate)$/
+
+/** A package that was evaluated ahead of the files. */
+export interface Package {
+  id: string
+  /** The path of its entry. */
+  path: string
+  /** The files that it was the first to load. */
+  files: string[]
+  /** The files of earlier packages that those import. */
+  imports: Set<string>
+  dependencies: string[]
+  reads: Read[]
+  writes: Write[]
+  ms: number
+  refusal?: Refusal | undefined
+}
+
+/** Evaluates a package and records what it reads and writes. Its writes stay in place. */
+export async function evaluatePackage(id: string, isKnown: (path: string) => boolean): Promise<Package> {
+  const isImported = id.startsWith('file:')
+  const isVitests = (path: string): boolean => VITEST_PACKAGE.test(packageFolderOf(path))
+  const graph = walkPackage(isImported ? id : pathToFileURL(id).href, (path) => isKnown(path) || isVitests(path))
+  const path = (graph.modules.at(-1) ?? graph.known[0])?.path ?? id
+  const files = new Set(graph.modules.map((each) => each.path))
+  const imports = new Set(graph.known.map((each) => each.path))
+  const isOwn = (file: string | undefined): boolean => packageFolderOf(file ?? '') === packageFolderOf(path)
+  const dependencies = graph.modules
+    .filter((each) => each.isBare && isOwn(each.importer) && !isOwn(each.path))
+    .map((each) => each.url)
+  const found = { id, path, files: [], imports, dependencies, reads: [], writes: [], ms: 0 }
+  if ([...imports].some(isVitests)) return { ...found, refusal: { reason: 'imports Vitest', hasRun: false } }
+
+  const earlier = await importEarlier(graph)
+  const watch = watchEvaluation(graph)
+  const { trace } = watch
+  for (const [file, namespace] of earlier) watch.shared(nameOf(file), [namespace])
+  let watchingMs = 0
+  onRequire((file, parent, request) => {
+    if (file.startsWith('node:')) return watch.builtin(file)
+    if (isVitests(file)) trace.refuse('uses Vitest')
+    if (files.has(file) || imports.has(file)) return
+    const cached = loader._cache[file]
+    if (cached?.loaded || isKnown(file)) {
+      imports.add(file)
+      watchingMs -= now()
+      watch.shared(nameOf(file), [cached?.exports])
+      watchingMs += now()
+      return
+    }
+    files.add(file)
+    if (isOwn(parent) && !isOwn(file) && /^[^./]/.test(request)) dependencies.push(file)
+  })
+
+  const started = now()
+  let exports: unknown
+  try {
+    exports = isImported ? await import(id) : createRequire(id)(id)
+  } catch {
+    trace.refuse('throws')
+  }
+  const ms = now() - started - watchingMs
+  watch.loaded()
+  onRequire(undefined)
+  await finishWork()
+  watch.end()
+
+  if (exposesSubstitute(exports, 3)) trace.refuse('exports a built-in that was being watched')
+  // A file may put a fake into `require.cache`, or clear it.
+  const cached = [...files, ...imports].flatMap((file) =>
+    loader._cache[file] ? [[file, loader._cache[file]] as const] : [],
+  )
+  trace.reads.push({
+    name: 'require.cache',
+    holds: () => cached.every(([file, module]) => loader._cache[file] === module),
+  })
+  const refusal = trace.refusal === undefined ? undefined : { reason: trace.refusal, hasRun: true }
+  return { ...found, files: [...files], reads: trace.reads, writes: trace.writes, ms, refusal }
+}
+
+export function nameOf(path: string): string {
+  return packageFolderOf(path).replace(/^.*\/node_modules\//, '')
+}
+
+/** Built-ins too, as Node fixes their named exports at the first import, when no substitute may be in place. */
+async function importEarlier({ builtins, known }: PackageGraph): Promise<[string, unknown][]> {
+  for (const id of builtins.keys()) {
+    const namespace: object = await import(id).catch(() => ({}))
+    for (const value of Object.values(namespace)) if (isObject(value)) hostObjects.add(value)
+  }
+  const namespaces = await Promise.all(known.map(({ url }) => import(url).catch(() => undefined)))
+  return known.map(({ path }, index) => [path, namespaces[index]])
+}
+
+/** A file could compare it with the real one. */
+function exposesSubstitute(value: unknown, depth: number): boolean {
+  if (!isObject(value) || hostObjects.has(value)) return false
+  if (types.isProxy(value) || substitutes.has(value)) return substitutes.has(value)
+  return depth > 1 && stateOf(value).descriptors.some((each) => exposesSubstitute(each?.value, depth - 1))
+}

@@ -1,0 +1,36 @@
+// The language's own objects, and those of Node's module loader. Accessors on these would slow V8 for good, and every
+// package leans on them, so they must be as the package found them in every property.
+import Module from 'node:module'
+import { isObject, isUnchanged, stateOf, traceChanges } from '../object-state.ts'
+import { loader } from '../require-hook.ts'
+import type { Trace } from '../trace.ts'
+
+const NAMES = `Object Function Array String Number Boolean Symbol BigInt RegExp Map Set WeakMap WeakSet WeakRef Promise
+  Proxy Reflect JSON Error TypeError RangeError SyntaxError ArrayBuffer DataView Uint8Array`.split(/\s+/)
+
+const prototypeOf = (value: object): object => Reflect.getPrototypeOf(value) as object
+const withPrototype = (name: string, value: object): [string, unknown][] => [
+  [name, value],
+  [`${name}.prototype`, Reflect.get(value, 'prototype')],
+]
+
+const all: [string, unknown][] = [
+  ...NAMES.flatMap((name) => withPrototype(name, Reflect.get(globalThis, name))),
+  ...withPrototype('TypedArray', prototypeOf(Uint8Array)),
+  ...withPrototype('Module', Module),
+  ['Iterator.prototype', prototypeOf(prototypeOf([].values()))],
+  ['require.extensions', loader._extensions],
+]
+
+export const intrinsics: Map<object, string> = new Map(
+  all.flatMap(([name, value]) => (isObject(value) ? [[value, name] as const] : [])),
+)
+
+/** Call before any other watcher, as they put substitutes here. */
+export function watchIntrinsics(trace: Trace): void {
+  for (const [owner, name] of intrinsics) {
+    const before = stateOf(owner)
+    trace.reads.push({ name, holds: () => isUnchanged(before) })
+    trace.onEnd(() => traceChanges(before, name, trace))
+  }
+}

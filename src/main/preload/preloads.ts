@@ -1,0 +1,96 @@
+import type { SocketServer } from '../process/socket-server.ts'
+import type { ProcessSource } from '../templates/template.ts'
+import type { Project } from '../vitest/project.ts'
+import type { FileRequest } from '../vitest/requests.ts'
+import type { VitestClient } from '../vitest/vitest-client.ts'
+import { FileLoader } from './file-loader.ts'
+import { Forecast } from './forecast.ts'
+import type { PackageRecord } from './lessons.ts'
+import { Tree } from './tree.ts'
+
+/** Which Vite environment a custom test environment uses is only known inside its process. */
+const VITE_ENVIRONMENTS: Record<string, string | undefined> = {
+  node: 'ssr',
+  'edge-runtime': 'ssr',
+  jsdom: 'client',
+  'happy-dom': 'client',
+}
+
+export interface LoadSetting {
+  project: Project
+  request: FileRequest
+  client: VitestClient
+  environment: ProcessSource
+  isOn: boolean
+  isForked: boolean
+}
+
+/** A package that the pool tried to load ahead. */
+export interface PackageSummary extends Omit<PackageRecord, 'dependencies'> {
+  /** The path of its entry, from the last `node_modules`. */
+  name: string
+}
+
+/** All that is loaded ahead for the files of one Vitest instance. In watch mode templates last from run to run. */
+export class Preloads {
+  readonly #sockets: SocketServer
+  readonly #trees = new Map<ProcessSource, Tree>()
+  readonly #used = new Set<Tree>()
+  readonly #forecasts = new Map<string, Forecast>()
+
+  constructor(sockets: SocketServer) {
+    this.#sockets = sockets
+  }
+
+  /** The slowest first. */
+  get summary(): PackageSummary[] {
+    const records = [...this.#used].flatMap(({ lessons }) => [...lessons.records])
+    return records
+      .map(([id, { dependencies: _, ...record }]) => ({ ...record, name: id.replace(/^.*\/node_modules\//, '') }))
+      .sort((one, other) => other.ms - one.ms)
+  }
+
+  loaderFor({ project, request, client, environment, isOn, isForked }: LoadSetting): FileLoader {
+    const { config, environment: kind } = request.start.context
+    const isPredictable = isOn && config.experimental.viteModuleRunner !== false
+    const viteEnvironment = isPredictable ? VITE_ENVIRONMENTS[kind.name] : undefined
+    // What a package leaves pending as it loads is reported as a leak of each file.
+    const isShared = viteEnvironment !== undefined && isForked && !config.detectAsyncLeaks
+    return new FileLoader({
+      ...{ path: request.specification.filepath, environment, client },
+      forecast: viteEnvironment === undefined ? undefined : this.#forecastFor(project, viteEnvironment),
+      tree: isShared ? this.#treeBelow(environment, project) : undefined,
+      hasSetupFiles: config.setupFiles.length > 0,
+      invalidate: (file) => project.vitest.invalidateFile(file),
+    })
+  }
+
+  /** Call as a run ends, before the environments' templates are closed. Those that it used are kept for the next. */
+  async closeUnused(): Promise<void> {
+    const unused = [...this.#trees].filter(([, tree]) => !this.#used.has(tree))
+    for (const [environment] of unused) this.#trees.delete(environment)
+    this.#used.clear()
+    this.#forecasts.clear()
+    await Promise.all(unused.map(([, tree]) => tree.close()))
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#trees.values()].map((tree) => tree.close()))
+  }
+
+  #forecastFor(project: Project, viteEnvironment: string): Forecast {
+    const key = `${viteEnvironment} ${project.config.name}`
+    const forecast =
+      this.#forecasts.get(key) ?? new Forecast(viteEnvironment, project.config.setupFiles, project.testFiles)
+    this.#forecasts.set(key, forecast)
+    return forecast
+  }
+
+  #treeBelow(environment: ProcessSource, project: Project): Tree {
+    const tree = this.#trees.get(environment) ?? new Tree(environment, this.#sockets, project.vitest.config.watch)
+    this.#trees.set(environment, tree)
+    if (!this.#used.has(tree)) tree.beginRun()
+    this.#used.add(tree)
+    return tree
+  }
+}
