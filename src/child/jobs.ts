@@ -40,6 +40,7 @@ export class Jobs {
     if (message.type === 'job') this.#begin(message)
     else if (message.type === 'vitest') this.#worker?.receive(message.message)
     else if (message.type === 'proceed') this.#worker?.proceed(message.isFinal)
+    else if (message.type === 'call-ended') this.#worker?.calls?.receive(message)
     else if (message.type === 'pause') void this.#pause(message.order)
     else leave()
   }
@@ -51,12 +52,13 @@ export class Jobs {
       writeSync(2, Buffer.from(marker))
     }
     this.#latest = job.kind
-    if (job.kind === 'run' || job.kind === 'tear-down') {
+    if (job.kind === 'run' || job.kind === 'tear-down' || job.kind === 'call') {
       stopRecordingOrigins()
       this.#forking?.stopWatching()
     } else this.#forking?.watchForHazards((file) => this.#worker?.sourceOf(file))
     if (job.kind === 'self-test') void this.#forking?.selfTest()
     else if (job.kind === 'start') void this.#start(job)
+    else if (job.kind === 'call') this.#worker?.calls?.serve(job)
     else this.#deliver?.(job)
   }
 

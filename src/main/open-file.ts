@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os'
 import type { Options } from '../options/options.ts'
 import type { StartJob, WorkerIds } from '../shared/wire/jobs.ts'
+import { Calls } from './calls/calls.ts'
 import { silenced } from './explain/trials.ts'
 import { platform } from './platform/processes.ts'
 import type { PoolMode } from './pool-mode.ts'
@@ -47,7 +48,11 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const { roots, environments, preloads } = run.processes
   const relay = new Relay(client, project)
   const sink = reportingSink(client, relay, project.output)
-  const owner = { supervision, sink: setting.mode.visit ? silenced(sink) : sink }
+  const newCaller: Supervision['newCaller'] = (answer) => new Calls((poolId) => templates.loadedFor(poolId), answer)
+  const owner: Owner = {
+    supervision: { ...supervision, newCaller },
+    sink: setting.mode.visit ? silenced(sink) : sink,
+  }
   const times = new FileTimes(project.relativePath(request.specification.filepath))
   const notices = new FileNotices(run.notices, times.path, (path) => project.relativePath(path))
 

@@ -25,6 +25,12 @@ export interface Config {
   _diffOptions?: object
 }
 
+export interface EvaluatedModule {
+  id: string
+  exports?: unknown
+  meta?: { code?: string }
+}
+
 export interface ModuleNode {
   file: string
   exports: object
@@ -60,8 +66,9 @@ export interface WorkerState {
   durations: { environment: number; prepare: number }
   /** A proxy, which sends a call of any name. */
   rpc: { [REPLACE_FILE](path: string, text: string): Promise<void> }
+  moduleExecutionInfo: Map<string, { startOffset: number }>
   evaluatedModules: {
-    idToModuleMap: Map<string, { meta?: { code?: string } }>
+    idToModuleMap: Map<string, EvaluatedModule>
     getModuleSourceMapById(id: string): { map: unknown } | null
   }
 }

@@ -2,6 +2,7 @@ import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
 import type { Job, LoadJob, StartJob } from '../../shared/wire/jobs.ts'
 import type { Loaded } from '../../shared/wire/messages.ts'
 import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
+import type { CallHost } from '../call-host.ts'
 import { oneMoreTurn } from '../event-loop.ts'
 import { beginTrial } from '../state/trial.ts'
 import { matchWholeMessage } from './attempt.ts'
@@ -27,6 +28,7 @@ export interface RunnerParts {
   load: LoadJob
   host: Host
   sanitizer: Sanitizer
+  calls: CallHost
   replaceFile: ReplaceFile
   awaitsAnswer(): boolean
   /** Vitest has set up its globals, and no file is imported yet. */
@@ -125,12 +127,22 @@ export class RunnerAdapter {
       }
       const tree = describeTree(load.isRepeat ? { ...file, tasks: [] } : file, sanitizer)
       const { maxConcurrency } = this.#runner.config
-      return [unit, { tree, outline: outlineOf(file), maxConcurrency, suitesWithHooks: unit.suitesWithHooks }]
+      return [
+        unit,
+        {
+          tree,
+          outline: outlineOf(file),
+          makesCalls: this.#parts.calls.isUsed,
+          maxConcurrency,
+          suitesWithHooks: unit.suitesWithHooks,
+        },
+      ]
     })
     // Here, so that forks need not each read them.
     const client = this.#runner.snapshotClient as SnapshotClient | undefined
     if (client && file.mode !== 'skip' && file.result?.state !== 'fail')
       this.#snapshots = await Snapshots.open(client, file.filepath, this.#runner.config)
+    this.#parts.calls.onLoaded()
     await this.#parts.onLoaded()
     const job = await host.nextJob(loaded)
     this.unit = unit

@@ -6,7 +6,7 @@ import { type Comparison, compare } from '../../shared/sanitize/comparison.ts'
 import { type Failure, type FailureRules, sanitizeFailure, sanitizeThrown } from '../../shared/sanitize/failure.ts'
 import { isObject, peek, tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { sanitizeRecord } from '../../shared/sanitize/record.ts'
-import { encoderFor } from '../../shared/sanitize/registered.ts'
+import { encoderFor, isRegistry, type Registry } from '../../shared/sanitize/registered.ts'
 import { originalPosition } from '../../shared/vitest/source-maps.ts'
 import type { Task } from '../../shared/vitest/tasks.ts'
 import type { TaskUpdate } from '../../shared/wire/messages.ts'
@@ -23,6 +23,8 @@ interface Remembered {
 
 /** The sanitizer, told what it needs to know of Vitest: its diffs, its source maps and the fields of its results. */
 export class Sanitizer {
+  /** What the `superjson` option names. */
+  registry: Registry | undefined
   readonly #vitest: Vitest
   readonly #state: () => WorkerState | undefined
   readonly #rules: FailureRules
@@ -43,6 +45,7 @@ export class Sanitizer {
   }
 
   useRegistry(superjson: unknown): void {
+    this.registry = isRegistry(superjson) ? superjson : undefined
     this.#rules.encodeRegistered = encoderFor(superjson)
   }
 

@@ -7,6 +7,7 @@ import { REPLACE_FILE } from '../../shared/wire/messages.ts'
 import { settles } from '../activity/settling.ts'
 import { pendingTimers } from '../activity/timers.ts'
 import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
+import { CallHost } from '../call-host.ts'
 import { finishWork, oneMoreTurn } from '../event-loop.ts'
 import { forkDepth } from '../own-process.ts'
 import { Preload } from '../preload/preload.ts'
@@ -30,6 +31,8 @@ const RUNNER_ID = 'vitest-isolate:runner'
 
 /** Takes Vitest's own worker through its life, start to stop, for one file. */
 export class Worker {
+  /** Set once the file is known. */
+  calls: CallHost | undefined
   readonly #vitest: Vitest
   readonly #start: StartJob
   readonly #host: Host
@@ -155,7 +158,10 @@ export class Worker {
     const load = job as LoadJob
     assignFile(state, load, forkDepth() > this.#depth)
     if (load.expected) preload.begin(load.expected)
+    const calls = new CallHost(state, this.#moduleRunner as ModuleRunner, this.#sanitizer, this.#host)
+    this.calls = calls
     this.#adoptRunner(state.config, {
+      calls,
       ...{ vitest: this.#vitest, start: this.#start, host: this.#host, sanitizer: this.#sanitizer, load, replaceFile },
       awaitsAnswer: () => this.awaitsAnswer,
       onReady: () => {

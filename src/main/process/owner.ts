@@ -1,3 +1,4 @@
+import type { CallAnswer, CallProgress, CallRequest } from '../../shared/wire/calls.ts'
 import type { StateReport } from '../../shared/wire/explain.ts'
 import type { Holding } from '../../shared/wire/messages.ts'
 import type { Failure } from '../supervise/endings.ts'
@@ -17,6 +18,16 @@ export interface Supervision {
   /** The processes that are at work now, and so hear of a cancellation. */
   active: Set<Cancellable>
   cancelled: AbortSignal
+  /** Set once there is a file for the processes of `runInProcess` to start from. */
+  newCaller?(answer: (answer: CallAnswer) => void): Caller
+}
+
+/** Serves one process's calls of `runInProcess`. */
+export interface Caller {
+  start(request: CallRequest, owner: Owner): void
+  onEvent(taskId: string, event: string): void
+  /** Resolves once the called processes are gone. */
+  end(): Promise<void>
 }
 
 export interface Cancellable {
@@ -36,6 +47,7 @@ export interface Sink {
   onArtifact(taskId: string, artifact: object): Promise<object>
   onCall(method: string, args: unknown[]): Promise<object>
   onHolding?(holding: Holding): void
+  onCallProgress?(progress: CallProgress): void
   onCutShort?(lateMs: number): void
   onState?(report: StateReport): void
 }

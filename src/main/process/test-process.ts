@@ -6,7 +6,7 @@ import { type Ending, Supervisor } from '../supervise/supervisor.ts'
 import { UnflushedLogs } from '../supervise/unflushed-logs.ts'
 import type { Log } from '../vitest/message-validator.ts'
 import { ForkServer } from './fork-server.ts'
-import type { Cancellable, Owner } from './owner.ts'
+import type { Caller, Cancellable, Owner } from './owner.ts'
 import type { ProcessHandle } from './process-handle.ts'
 import type { SocketServer } from './socket-server.ts'
 
@@ -47,6 +47,7 @@ export class TestProcess implements Cancellable {
   readonly #unflushed = new UnflushedLogs()
   readonly #snapshots: SnapshotChanges[] = []
   #owner: Owner
+  #caller: Caller | undefined
   #isSilent: boolean
   #hasThrown = false
   #failure: Failure | undefined
@@ -65,7 +66,8 @@ export class TestProcess implements Cancellable {
       onOutput: (stream, chunk) => this.#owner.sink.onOutput(stream, chunk),
     })
     this.workFor(owner)
-    this.outcome = this.#supervisor.ended.then((ending) => {
+    this.outcome = this.#supervisor.ended.then(async (ending) => {
+      await this.#caller?.end()
       this.#owner.supervision.active.delete(this)
       if (ending.death && ending.death.kind !== 'flooded')
         for (const log of this.#unflushed.asLogs()) this.#owner.sink.onLog(log, false)
@@ -84,8 +86,11 @@ export class TestProcess implements Cancellable {
 
   workFor(owner: Owner): void {
     this.#owner.supervision.active.delete(this)
+    // Until it has loaded a file, a process may pass from one file to another.
+    if (owner.supervision !== this.#owner.supervision) this.#caller = undefined
     this.#owner = owner
     owner.supervision.active.add(this)
+    this.#caller ??= owner.supervision.newCaller?.((answer) => this.#supervisor.send(answer))
     if (owner.supervision.cancelled.aborted) this.#supervisor.cancel()
   }
 
@@ -147,6 +152,7 @@ export class TestProcess implements Cancellable {
     const endsSilence = this.#isSilent && !isRepeat
     if (endsSilence) this.#isSilent = false
     this.#supervisor.begin(['start', 'preload', 'load'].includes(job.kind) ? 'loading' : 'between')
+    if (job.kind === 'call') this.#supervisor.output.open()
     this.#supervisor.send({ type: 'job', job, marker: this.handle.marker, endsSilence })
   }
 
@@ -168,6 +174,7 @@ export class TestProcess implements Cancellable {
         return this.#onHazard?.(validator.hazard(message.hazard))
       case 'event': {
         if (message.event === 'test-finished') this.#supervisor.output.flush()
+        this.#caller?.onEvent(String(message.task), String(message.event))
         const update = validator.update(message.update)
         return sink.onEvent?.(String(message.task), String(message.event), update, numberOrNot(message.lateMs))
       }
@@ -193,6 +200,11 @@ export class TestProcess implements Cancellable {
         return sink.onCutShort?.(Number(message.lateMs))
       case 'state':
         return sink.onState?.(validator.state(message.report))
+      case 'start-call':
+        return this.#caller?.start(message, this.#owner)
+      case 'call-started':
+      case 'call-settled':
+        return sink.onCallProgress?.(message)
       case 'done':
         this.hasLeftFilesAlone = message.mayHaveChangedFiles === false
         this.#failure = message.failure === undefined ? undefined : validator.failure(message.failure)

@@ -26,7 +26,7 @@ export async function runLoadedFile(
   const { file, maxConcurrency, suitesWithHooks } = loaded
   const { cancelled } = owner.supervision
   const plan = planFile(file, { per, setup: options.setup, seed: project.seed, suitesWithHooks })
-  templates.loaded().expectedTakes = plan.takes
+  templates.loaded().expectedTakes = loaded.makesCalls ? Number.POSITIVE_INFINITY : plan.takes
 
   const report = new Report(client, file, (failure) =>
     owner.sink.onUnhandled({ failure, kind: 'Teardown Error', latestTest: undefined, lateMs: undefined }),

@@ -10,6 +10,7 @@ export class OutputGate {
   #heldBytes = 0
   #bytesThisSecond = 0
   #isShut = false
+  #isOpen = false
 
   get isFlooded(): boolean {
     return this.#heldBytes > FLOOD_BYTES
@@ -18,7 +19,7 @@ export class OutputGate {
   write(bytes: number, show: () => void): void {
     if (this.#isShut) return
     this.#bytesThisSecond += bytes
-    if (this.#heldBytes === 0 && this.#bytesThisSecond <= FREE_BYTES_PER_SECOND) show()
+    if (this.#isOpen || (this.#heldBytes === 0 && this.#bytesThisSecond <= FREE_BYTES_PER_SECOND)) show()
     else {
       this.#held.push(show)
       this.#heldBytes += bytes
@@ -33,6 +34,12 @@ export class OutputGate {
   flush(): void {
     this.#heldBytes = 0
     for (const show of this.#held.splice(0)) show()
+  }
+
+  /** Holds nothing back from now on, for output that is captured and not shown. */
+  open(): void {
+    this.#isOpen = true
+    this.flush()
   }
 
   /** Shows nothing more. Returns how many bytes were held, and are lost. */

@@ -69,6 +69,11 @@ export class FileTemplates {
     return template
   }
 
+  /** The file as it was loaded for a slot that is in use. */
+  loadedFor(poolId: number): Template {
+    return this.#bySlot.get(poolId) ?? this.loaded()
+  }
+
   /** The file just after the hooks that come before this scope's tests. */
   afterSetUp(scope: Scope): Template {
     const known = this.#byScope.get(scope)

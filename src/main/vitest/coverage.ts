@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { isObject } from '../../shared/sanitize/reading.ts'
-import { mergeScripts, type Script } from './v8-scripts.ts'
+import { mergeScripts, type Script, withoutWrappers } from './v8-scripts.ts'
 
 export interface CoverageReport {
   /** The data on Vitest 4, and the path of a file that holds it on Vitest 5. */
@@ -20,6 +20,7 @@ export class Coverage {
   readonly #unmerged: CoverageReport[] = []
   #first: CoverageReport | undefined
   #count = 0
+  #hasMerged = false
 
   /** `folder` is where Vitest 5's providers write. No file outside it is read or removed. */
   constructor(provider: string | undefined, folder: string | undefined) {
@@ -36,25 +37,32 @@ export class Coverage {
       )
       return
     }
-    if (this.#count === 2 && this.#first) this.#merge(this.#first)
-    if (this.#count === 1) this.#first = report
-    else this.#merge(report)
+    if (this.#first || this.#hasMerged) this.addData(this.#dataOf(report))
+    this.#first ??= report
+  }
+
+  /** For the counts of a process that makes no report of its own. */
+  addData(data: unknown): void {
+    if (!isObject(data)) throw new Error('coverage is missing')
+    const unmerged = this.#hasMerged ? undefined : this.#first
+    this.#hasMerged = true
+    if (unmerged) this.addData(this.#dataOf(unmerged))
+    if (this.#provider === 'v8')
+      for (const script of (data as { result: Script[] }).result) this.#addScript(withoutWrappers(script))
+    else for (const [path, counts] of Object.entries(data)) this.#addCounts(path, counts as IstanbulFile)
   }
 
   reports(): CoverageReport[] {
     if (!this.#first) return this.#unmerged
-    if (this.#count === 1) return [this.#first]
+    if (!this.#hasMerged) return [this.#first]
     const merged = this.#provider === 'v8' ? { result: [...this.#scripts.values()] } : this.#files
     if (typeof this.#first.coverage !== 'string') return [{ ...this.#first, coverage: merged }]
     writeFileSync(this.#first.coverage, JSON.stringify(merged))
     return [this.#first]
   }
 
-  #merge({ coverage }: CoverageReport): void {
-    const data = typeof coverage === 'string' ? this.#takeFile(coverage) : coverage
-    if (!isObject(data)) throw new Error('coverage is missing')
-    if (this.#provider === 'v8') for (const script of (data as { result: Script[] }).result) this.#addScript(script)
-    else for (const [path, counts] of Object.entries(data)) this.#addCounts(path, counts as IstanbulFile)
+  #dataOf({ coverage }: CoverageReport): unknown {
+    return typeof coverage === 'string' ? this.#takeFile(coverage) : coverage
   }
 
   #takeFile(path: string): unknown {

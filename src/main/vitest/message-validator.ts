@@ -20,6 +20,7 @@ export interface LoadedFile {
   file: File
   outline: Outline
   maxConcurrency: number
+  makesCalls: boolean
   suitesWithHooks: Set<string>
 }
 
@@ -112,11 +113,12 @@ export class MessageValidator {
   }
 
   loaded(answer: unknown): LoadedFile {
-    const { tree, outline, maxConcurrency, suitesWithHooks } = answer as Loaded
+    const { tree, outline, maxConcurrency, makesCalls, suitesWithHooks } = answer as Loaded
     return {
       file: this.#task(tree, undefined) as File,
       outline: { shape: textOf(outline.shape), names: outline.names.map(textOf) },
       maxConcurrency: Number(maxConcurrency),
+      makesCalls: makesCalls === true,
       suitesWithHooks: new Set(suitesWithHooks),
     }
   }

@@ -1,3 +1,4 @@
+import { ADD_COVERAGE } from '../../shared/wire/calls.ts'
 import { REPLACE_FILE } from '../../shared/wire/messages.ts'
 import { replaceFile } from '../platform/replace-file.ts'
 import { Coverage, type CoverageReport } from './coverage.ts'
@@ -40,6 +41,7 @@ export class Relay {
     if (method === 'snapshotSaved' && !isSnapshotSummary(args[0])) throw new Error('this is no summary of snapshots')
     this.hasSavedSnapshots ||= method === 'snapshotSaved'
     if (method === 'onAfterSuiteRun') this.#coverage.add(args[0] as CoverageReport)
+    else if (method === ADD_COVERAGE) this.#coverage.addData(args[0])
     else if (method === 'onAsyncLeaks') this.#addAsyncLeaks(args[0] as { type: string; stack: string }[])
     else if (method === 'onTestModuleDependencies') {
       this.#dependencies ??= { filepath: args[0], paths: new Set() }

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module'
+import { REBUILT_WRAPPER } from '../../shared/wire/calls.ts'
 
 /** V8's coverage of one script. */
 export interface Script {
@@ -29,6 +30,14 @@ export function mergeScripts(earlier: Script, later: Script): Script {
       .functions
   }
   return { ...later, functions: [...mergeOnly(true), ...mergeOnly(false)].sort(inOrderOfV8) }
+}
+
+/** A closure that crossed is a script of its own, with its module's URL and offsets. Only the closure in it counts. */
+export function withoutWrappers(script: Script): Script {
+  if (!script.functions.some(({ functionName }) => functionName === REBUILT_WRAPPER)) return script
+  const isWrapper = ({ functionName, ranges: [whole] }: FunctionCoverage): boolean =>
+    functionName === REBUILT_WRAPPER || whole.startOffset === 0
+  return { ...script, functions: script.functions.filter((each) => !isWrapper(each)) }
 }
 
 function inOrderOfV8({ ranges: [a] }: FunctionCoverage, { ranges: [b] }: FunctionCoverage): number {

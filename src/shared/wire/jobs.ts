@@ -1,11 +1,13 @@
 // What the main process can ask of a process. After `start`, `load` and `set-up` it waits for another job, and can be
 // paused and forked. The other jobs end it.
 import type { Budgets } from '../sanitize/budgets.ts'
+import type { CallJob } from './calls.ts'
 import type { TrialOrder } from './explain.ts'
 import type { ExpectedModules, PreloadJob } from './preload.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
-export type Job = SelfTestJob | StartJob | PreloadJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob
+export type Job =
+  SelfTestJob | StartJob | PreloadJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob | CallJob
 
 export interface SelfTestJob {
   kind: 'self-test'

@@ -1,4 +1,6 @@
 // What the main process and a test's process say to each other. No message ever holds a function.
+
+import type { CallAnswer, CallProgress, CallRequest } from './calls.ts'
 import type { StateReport } from './explain.ts'
 import type { Job } from './jobs.ts'
 import type { SnapshotChanges } from './snapshots.ts'
@@ -12,6 +14,7 @@ export type ToChild =
   | { type: 'proceed'; isFinal: boolean }
   /** A message of Vitest's own RPC. */
   | { type: 'vitest'; message: unknown }
+  | CallAnswer
   | { type: 'exit' }
 
 export interface PauseOrder {
@@ -49,6 +52,8 @@ export type FromChild =
   | { type: 'cut-short'; lateMs: number }
   | { type: 'state'; report: StateReport }
   | { type: 'stuck'; stack: string }
+  | CallRequest
+  | CallProgress
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
   | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean }
 
@@ -89,6 +94,8 @@ export interface Loaded {
   outline: Outline
   /** `vi.setConfig` may have changed it. */
   maxConcurrency: number
+  /** Whether it imports `runInProcess`, each call of which takes a process. */
+  makesCalls: boolean
   /** The ids of suites with `beforeAll`, `afterAll` or `aroundAll` hooks. */
   suitesWithHooks: string[]
 }

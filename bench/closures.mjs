@@ -1,0 +1,78 @@
+// What a call of runInProcess costs, beside starting Node, and how that grows with the data that it captures.
+import { execFile } from 'node:child_process'
+import { join } from 'node:path'
+import { parseArgs, promisify } from 'node:util'
+import { createProject, describeMachine, median, printTable, runProject } from './project.mjs'
+
+const { values: flags } = parseArgs({ options: { calls: { type: 'string', default: '50' } } })
+const CALLS = Number(flags.calls)
+const LARGE_CALLS = Math.ceil(CALLS / 10)
+
+/** Each makes about this many bytes, as JSON or as they are. */
+const DATA = {
+  'A string': `(bytes) => Buffer.alloc(bytes, 'some text ').toString()`,
+  'A buffer': '(bytes) => Buffer.alloc(bytes, 1)',
+  'An array of numbers': '(bytes) => Array.from({ length: bytes / 8 }, (_, index) => 1e6 + index)',
+  'An array of records': `(bytes) => Array.from({ length: bytes / 50 }, (_, id) => ({ id, name: 'customer ' + id, active: true }))`,
+}
+
+const timedTest = (name, data, calls) => `
+test(${JSON.stringify(name)}, { timeout: 0 }, async ({ task }) => {
+  const data = ${data}
+  task.meta.times = []
+  for (let call = 0; call < ${calls}; call++) {
+    const start = performance.now()
+    const { value } = await runInProcess(() => data.length)
+    task.meta.times.push(performance.now() - start)
+    expect(value).toBe(data.length)
+  }
+})`
+
+/** The median time of a call in each test. */
+async function measure(engine, tests) {
+  const imports = `import { expect, test } from 'vitest'\nimport { runInProcess } from 'vitest-isolate/process'`
+  const root = createProject({ pool: { engine }, files: { 'a.test.js': imports + tests.join('') } })
+  return (await runProject(root)).tests.map(({ status, failureMessages, meta }) => {
+    if (status !== 'passed') throw new Error(`A test ${status}: ${failureMessages}`)
+    return median(meta.times)
+  })
+}
+
+/** From this small process, and in a clean environment, where starting Node is at its fastest. */
+async function measureExecFile() {
+  const script = join(createProject({ pool: {}, files: { 'empty.js': '' } }), 'empty.js')
+  const times = []
+  for (let call = 0; call < CALLS; call++) {
+    const start = performance.now()
+    await promisify(execFile)(process.execPath, [script], { env: {} })
+    times.push(performance.now() - start)
+  }
+  return median(times)
+}
+
+const ms = (time) => `${time.toFixed(1)} ms`
+const node = await measureExecFile()
+const [forked] = await measure('fork', [timedTest('small', '[1, 2, 3]', CALLS)])
+const [spawned] = await measure('spawn', [timedTest('small', '[1, 2, 3]', LARGE_CALLS)])
+console.log(`${describeMachine()}; medians of ${CALLS} calls, or ${LARGE_CALLS} of the slower kinds\n`)
+printTable(
+  ['Way', 'Time', 'Speed against execFile'],
+  [
+    ['execFile of an empty script', node],
+    ['runInProcess, fork engine', forked],
+    ['runInProcess, spawn engine', spawned],
+  ].map(([way, time]) => [way, ms(time), `${(node / time).toFixed(2)}×`]),
+)
+
+const tests = Object.entries(DATA).flatMap(([name, make]) =>
+  [1e6, 1e7].map((bytes) => timedTest(`${name} ${bytes}`, `(${make})(${bytes})`, LARGE_CALLS)),
+)
+const times = await measure('fork', tests)
+console.log()
+printTable(
+  ['Captured data', '1 MB', '10 MB', 'Ratio'],
+  Object.keys(DATA).map((name, index) => {
+    const [small, large] = times.slice(2 * index)
+    return [name, ms(small), ms(large), `${(large / small).toFixed(1)}×`]
+  }),
+)

@@ -1,0 +1,13 @@
+/** Says that a value cannot cross. Whoever knows the value's path turns it into the error that the user sees. */
+export class Refusal extends Error {
+  readonly advice: string
+
+  /** `what` completes "it is". */
+  constructor(what: string, advice: string) {
+    super(what)
+    this.advice = advice
+  }
+}
+
+export const CREATE_INSIDE =
+  'Create it in the process that uses it, or pass only the data that is needed. Imports and top-level functions need not cross.'
