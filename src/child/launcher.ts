@@ -23,6 +23,9 @@ function replaceIpc(): void {
   const { nextTick } = process
   process.removeAllListeners('message')
   process.disconnect()
+  // It would hand a new listener of `message` the queue of the real channel.
+  for (const listener of (process as EventEmitter).listeners('newListener') as (() => void)[])
+    if (String(listener).includes('kPendingMessages')) process.off('newListener', listener)
   Object.assign(process, {
     connected: true,
     channel: Object.assign(new EventEmitter(), { ref: (): void => {}, unref: (): void => {} }),

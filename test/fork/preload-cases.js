@@ -86,7 +86,7 @@ export const NODE_CASES = {
     `import { Server } from 'node:http'\nServer.prototype.extra = 1`,
     `'extra' in require('node:http').Server.prototype`,
   ),
-  listener: writes(`process.on('beforeExit', () => {})`, `process.listenerCount('beforeExit') > 0`),
+  listener: writes(`process.on('message', () => {})`, `process.listenerCount('message') > 0`),
   extension: writes(
     `import Module from 'node:module'\nModule._extensions['.odd'] = () => {}`,
     `'.odd' in require.extensions`,

@@ -32,6 +32,15 @@ export function isUnchanged({ owner, keys, descriptors, rest }: ObjectState): bo
   return isSameList(restOf(owner), rest)
 }
 
+/** Nothing where more than its properties has changed. */
+export function changedKeys({ owner, keys, descriptors, rest }: ObjectState): PropertyKey[] | undefined {
+  if (!isSameList(restOf(owner), rest)) return undefined
+  const old = new Map(keys.map((key, index) => [key, descriptors[index]]))
+  return [...new Set([...keys, ...ownKeys(owner)])].filter(
+    (key) => !isSameDescriptor(old.get(key), descriptorOf(owner, key)),
+  )
+}
+
 /** Adds to the trace how the object differs from its copy. */
 export function traceChanges(
   before: ObjectState,
@@ -41,11 +50,11 @@ export function traceChanges(
 ): void {
   if (isUnchanged(before)) return
   const { owner } = before
-  if (!isSameList(restOf(owner), before.rest)) return trace.refuse(`changes ${name}`)
-  const old = new Map(before.keys.map((key, index) => [key, before.descriptors[index]]))
-  for (const key of new Set([...before.keys, ...ownKeys(owner)])) {
-    const [was, now] = [old.get(key), descriptorOf(owner, key)]
-    if (isSameDescriptor(was, now) || isExempt?.(key)) continue
+  const keys = changedKeys(before)
+  if (!keys) return trace.refuse(`changes ${name}`)
+  for (const key of keys) {
+    if (isExempt?.(key)) continue
+    const [was, now] = [before.descriptors[before.keys.indexOf(key)], descriptorOf(owner, key)]
     const isFixed = now?.configurable === false && !(was?.configurable === false && now.writable)
     if (isFixed || types.isModuleNamespaceObject(owner)) return trace.refuse(`changes ${name}.${String(key)} for good`)
     trace.reads.push({ name: `${name}.${String(key)}`, holds: () => isSameDescriptor(descriptorOf(owner, key), was) })

@@ -32,10 +32,10 @@ export interface Watch {
 }
 
 /** Starts to watch all that the evaluation of one package could read or write. */
-export function watchEvaluation(graph: PackageGraph): Watch {
+export function watchEvaluation(graph: PackageGraph, mentions: (name: string) => boolean): Watch {
   hostGlobals ??= new Set(Reflect.ownKeys(globalThis))
   const trace = new Trace()
-  watchIntrinsics(trace)
+  watchIntrinsics(trace, mentions)
   watchListeners(trace)
   watchVitestGlobals(trace)
   const loaded = watchEffects(trace)
