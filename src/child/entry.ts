@@ -6,6 +6,7 @@ import { watchOutside } from './activity/outside.ts'
 import { watchTimers } from './activity/timers.ts'
 import { optionalAddon } from './addon.ts'
 import { Channel } from './channel.ts'
+import { compileEagerly } from './eager-compilation.ts'
 import { Jobs } from './jobs.ts'
 import { hideTheLauncher } from './launcher.ts'
 import { importVitest } from './vitest/modules.ts'
@@ -22,7 +23,7 @@ export default async function boot({ address, token, vitestPath, isForkable, com
   watchAddons()
   const forking = isForkable ? new (await import('./template/forking.ts')).Forking(address, channel) : undefined
   const vitest = await importVitest(vitestPath)
-  await forking?.warmUp(vitest)
+  if (forking) compileEagerly(false)
   new Jobs(channel, vitest, forking).listen()
   return new Promise(() => {})
 }

@@ -4,6 +4,7 @@ import type { Job, StartJob } from '../shared/wire/jobs.ts'
 import type { PauseOrder, ToChild } from '../shared/wire/messages.ts'
 import { isInert, mayHaveChangedFiles } from './activity/inertia.ts'
 import { stopRecordingOrigins } from './activity/origin.ts'
+import { effects } from './activity/outside.ts'
 import type { Channel } from './channel.ts'
 import { compileEagerly } from './eager-compilation.ts'
 import { wearMarker } from './marker.ts'
@@ -78,7 +79,10 @@ export class Jobs {
     if (isEager) compileEagerly(true)
     this.#worker = new Worker(this.#vitest, job, host)
     const failure = await this.#worker.run()
-    this.#channel.send({ type: 'done', failure, mayHaveChangedFiles: mayHaveChangedFiles() })
+    // The main process must see its descendants while it lives.
+    const isLeaving = !effects.has('starts a process')
+    this.#channel.send({ type: 'done', failure, mayHaveChangedFiles: mayHaveChangedFiles(), isLeaving })
+    if (isLeaving) leave()
   }
 
   async #pause(order: PauseOrder): Promise<void> {

@@ -5,10 +5,8 @@ import { pendingTimers } from '../activity/timers.ts'
 import { type Addon, addonOrExit } from '../addon.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import type { Channel } from '../channel.ts'
-import { compileEagerly } from '../eager-compilation.ts'
 import { oneMoreTurn } from '../event-loop.ts'
 import { noteFork } from '../own-process.ts'
-import type { Vitest } from '../vitest/modules.ts'
 import { prepareCpuUsage } from './cpu-usage.ts'
 import { leaveThroughAddon } from './exit.ts'
 import { HazardCheck, type Stage } from './hazards.ts'
@@ -17,7 +15,6 @@ import { tunePages } from './pages.ts'
 import type { SourceOf } from './random/site.ts'
 import { prepareRandomness, RandomnessWatch } from './randomness.ts'
 import { selfTest } from './self-test.ts'
-import { warmUp } from './warm-up.ts'
 
 /** What a process can do once it has the addon: pause as a template, and live as a fork. */
 export class Forking {
@@ -34,12 +31,6 @@ export class Forking {
     this.#address = address
     this.#channel = channel
     leaveThroughAddon(this.#addon)
-  }
-
-  /** Leaves what all forks share compiled and warm. */
-  async warmUp(vitest: Vitest): Promise<void> {
-    await warmUp(vitest)
-    compileEagerly(false)
   }
 
   /** Call as a job begins after which the process may be paused. */

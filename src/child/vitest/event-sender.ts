@@ -1,11 +1,11 @@
 import type { Failure } from '../../shared/sanitize/failure.ts'
+import { isPlain } from '../../shared/vitest/plain-result.ts'
 import { type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
 import { encode } from '../../shared/wire/codec.ts'
 import { AMENDED_EVENT, FAILING_EVENT, type TaskUpdate } from '../../shared/wire/messages.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { residentBytes } from '../own-process.ts'
 import type { Host } from './host.ts'
-import { isPlain } from './plain-result.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
 /** Each early report repeats the errors before it. */

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { Chai, RunnerClass, Timers, WorkerState } from './internals.ts'
+import type { Callable, Chai, Runner, RunnerClass, Timers, WorkerState } from './internals.ts'
 
 export interface Vitest {
   /** Vitest 5 judges `test.fails` after each attempt, and Vitest 4 after the last. */
@@ -14,8 +14,13 @@ export interface Vitest {
   /** Vitest 4 only. */
   BenchmarkRunner?: RunnerClass
   chai: Chai
-  expect: object
-  test: object
+  expect: ((actual: unknown) => Record<'toEqual' | 'toStrictEqual', Callable> & { not: { toBe: Callable } }) & {
+    getState(): object
+  }
+  describe: Callable
+  test: Callable
+  beforeEach: Callable
+  startTests(files: object[], runner: Runner): Promise<unknown>
   /** Imports a package as Vitest itself does, and so gets the same instance. */
   importBeside(name: string): Promise<{ default?: unknown }>
   vi: Timers
@@ -24,17 +29,22 @@ export interface Vitest {
 /** Imports by path, so that the process runs the copy of Vitest that the main process does. */
 export async function importVitest(distPath: string): Promise<Vitest> {
   const urlOf = (file: string): string => pathToFileURL(join(distPath, file)).href
-  const [worker, { TestRunner, BenchmarkRunner, chai, expect, test, vi }, { processError }] = await Promise.all(
-    ['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))),
-  )
+  const [
+    worker,
+    { TestRunner, BenchmarkRunner, chai, expect, describe, test, beforeEach, vi },
+    { processError, startTests },
+  ] = await Promise.all(['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))))
   return {
     ...worker,
     TestRunner,
     BenchmarkRunner,
     chai,
     expect,
+    describe,
     test,
     vi,
+    beforeEach,
+    startTests,
     processError,
     importBeside: (name) => import(pathToFileURL(createRequire(urlOf('worker.js')).resolve(name)).href),
     judgesEachAttempt: !BenchmarkRunner,

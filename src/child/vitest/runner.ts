@@ -66,17 +66,22 @@ export class RunnerAdapter {
       before: () => this.unit && this.#events.running.size <= 1 && this.#phases.between(),
       after: (failures) => this.#events.sendFailing(failures),
     })
-    watchMatchers(parts.vitest, parts.sanitizer, (failure) => {
-      this.#events.sendFailing([failure])
-      queueMicrotask(() => this.#events.sendLateFailures(this.unit?.leftovers?.lateMs))
-    })
     guardContextPolls(runner, parts.sanitizer)
-    guardFixtures(parts.vitest, this.#catcher, () => {
-      this.#hasScopedFixtures = true
-    })
     this.#adaptLoading(moduleRunner)
     this.#adaptSpans()
     this.#adaptAttempts()
+  }
+
+  /** Guards what all of Vitest's runners share, so it is for the real one alone. */
+  guardMatchersAndFixtures(): void {
+    const { vitest, sanitizer } = this.#parts
+    watchMatchers(vitest, sanitizer, (failure) => {
+      this.#events.sendFailing([failure])
+      queueMicrotask(() => this.#events.sendLateFailures(this.unit?.leftovers?.lateMs))
+    })
+    guardFixtures(vitest, this.#catcher, () => {
+      this.#hasScopedFixtures = true
+    })
   }
 
   #adaptLoading(moduleRunner: ModuleRunner): void {
@@ -144,8 +149,8 @@ export class RunnerAdapter {
       this.#snapshots = await Snapshots.open(client, file.filepath, this.#runner.config)
     this.#parts.calls.onLoaded()
     await this.#parts.onLoaded()
-    const job = await host.nextJob(loaded)
     this.unit = unit
+    const job = await host.nextJob(loaded)
     unit.begin(job)
     if (job.kind !== 'run' || !job.trial) return
     await beginTrial(job.trial, job.leaves?.map((id) => unit.tasks.get(id)) as Test[], {

@@ -17,6 +17,7 @@ import type { Config, ModuleRunner, RunnerClass, Traces, WorkerState } from './i
 import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
 import { RunnerAdapter, type RunnerParts } from './runner.ts'
+import { warmUpRunner } from './runner-warm-up.ts'
 import { Sanitizer } from './sanitizer.ts'
 import { saveSnapshots } from './save-snapshots.ts'
 import { prepareStackMaps } from './stack-maps.ts'
@@ -46,6 +47,7 @@ export class Worker {
   #onLog: (() => void) | undefined
   #decodeStackMaps: () => void = () => {}
   #isLogFromLoad = false
+  #isSavingSnapshots = false
   #timersOfLoad: Set<object> | undefined
 
   constructor(vitest: Vitest, start: StartJob, host: Host) {
@@ -56,7 +58,7 @@ export class Worker {
     this.#rpc = new Rpc(host, this.#sanitizer, {
       log: (log) => this.#log(log),
       answer: (method, args) => this.#preload?.answer(method, args),
-      savesSnapshots: () => this.#adapter?.savesSnapshots ?? true,
+      savesSnapshots: () => this.#adapter?.savesSnapshots ?? this.#isSavingSnapshots,
     })
   }
 
@@ -144,6 +146,7 @@ export class Worker {
 
   async #awaitFile(state: WorkerState): Promise<void> {
     state.ctx.files.length = 0
+    if (this.#start.isShared) await warmUpRunner(this.#vitest, state, this.#start)
     const preload = new Preload((this.#moduleRunner as ModuleRunner).evaluator, this.#host)
     const { coverage } = state.config
     this.#preload = preload
@@ -154,6 +157,7 @@ export class Worker {
         await preload.extend(job, coverage.enabled === true && coverage.provider !== 'istanbul'),
       )
     const replaceFile = (path: string, text: string): Promise<void> => state.rpc[REPLACE_FILE](path, text)
+    this.#isSavingSnapshots = job.kind === 'save-snapshots'
     if (job.kind === 'save-snapshots') return saveSnapshots(new this.#vitest.TestRunner(state.config), job, replaceFile)
     const load = job as LoadJob
     assignFile(state, load, forkDepth() > this.#depth)
@@ -198,6 +202,7 @@ export class Worker {
       const adapt = (): object => {
         const runner = new (Base as RunnerClass)(config)
         this.#adapter = new RunnerAdapter(runner, moduleRunner, parts)
+        this.#adapter.guardMatchersAndFixtures()
         return runner
       }
       return { default: new Proxy(Base, { construct: adapt }) }

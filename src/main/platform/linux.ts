@@ -20,10 +20,7 @@ export const linux: Platform = {
 
   children(pid) {
     if (!listsChildren) return allPids().filter((each) => Number(statOf(each)?.[1]) === pid)
-    const threads = listProc(`${pid}/task`)
-    return threads.flatMap((thread) =>
-      readProc(`${pid}/task/${thread}/children`).split(' ').filter(Boolean).map(Number),
-    )
+    return listProc(`${pid}/task`).flatMap((thread) => childrenOfThread(pid, Number(thread)))
   },
 
   markerOf,
@@ -38,6 +35,11 @@ export const linux: Platform = {
     const kibibytes = /^VmHWM:\s*(\d+)/m.exec(readProc(`${pid}/status`))?.[1]
     return kibibytes === undefined ? undefined : Number(kibibytes) * 1024
   },
+}
+
+/** A process's first thread, whose id is its own, is the one that adopts orphans. */
+export function childrenOfThread(pid: number, thread: number): number[] {
+  return readProc(`${pid}/task/${thread}/children`).split(' ').filter(Boolean).map(Number)
 }
 
 function markerOf(pid: number): string | undefined {

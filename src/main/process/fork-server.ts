@@ -3,6 +3,7 @@ import { constants } from 'node:os'
 import { createInterface } from 'node:readline'
 import { getSystemErrorName } from 'node:util'
 import { TOKEN_LENGTH } from '../../shared/wire/greeting.ts'
+import { childrenOfThread } from '../platform/linux.ts'
 import { platform, signal, withDescendants } from '../platform/processes.ts'
 import type { Exit, ProcessHandle, Starter } from './process-handle.ts'
 import type { SocketServer } from './socket-server.ts'
@@ -149,7 +150,7 @@ export class ForkServer implements Starter {
   /** The server adopts its forks' orphans. One that does not say whose it is waits until no other fork may own it. */
   #orphansOf(marker: string): number[] {
     if (this.#isGone) return platform.marked((each) => each === marker).filter((pid) => !isFork(pid))
-    const adopted = childrenOf(this.#server.pid)
+    const adopted = childrenOfThread(this.#server.pid, this.#server.pid).filter((pid) => !isFork(pid))
     return adopted.filter((pid) => {
       const found = platform.markerOf(pid)
       if (found === marker) return true

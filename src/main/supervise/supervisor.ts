@@ -140,6 +140,7 @@ export class Supervisor {
     this.#isHeard = false
     this.#isDone = true
     this.#watchdog.enter({ kind: 'between' })
+    if (message.isLeaving) return
     this.#strays.look()
     this.send({ type: 'exit' })
   }

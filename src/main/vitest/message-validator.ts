@@ -3,6 +3,7 @@ import { type Budgets, recordBudgets } from '../../shared/sanitize/budgets.ts'
 import { Copier } from '../../shared/sanitize/copier.ts'
 import { isObject } from '../../shared/sanitize/reading.ts'
 import { type Registry, revive } from '../../shared/sanitize/registered.ts'
+import { isPlain } from '../../shared/vitest/plain-result.ts'
 import type { File, Suite, Task, TaskResult } from '../../shared/vitest/tasks.ts'
 import { decode } from '../../shared/wire/codec.ts'
 import type { StateChange, StateReport } from '../../shared/wire/explain.ts'
@@ -53,7 +54,9 @@ export class MessageValidator {
   }
 
   update(sent: TaskUpdate | string): Update {
-    return this.#update(this.#plain(typeof sent === 'string' ? decode(sent) : sent))
+    if (typeof sent === 'string') return this.#update(this.#plain(decode(sent)))
+    if (!isPlain(sent.result)) throw new Error('a result is not plain')
+    return { result: sent.result && this.#result(sent.result), meta: {} }
   }
 
   failure(encoded: string): Fields {

@@ -54,8 +54,8 @@ export type FromChild =
   | { type: 'stuck'; stack: string }
   | CallRequest
   | CallProgress
-  /** `failure` is encoded, and set where Vitest itself could not start, run or stop. */
-  | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean }
+  /** `failure` is encoded, and set where Vitest itself could not start, run or stop. Unless it `isLeaving`, it waits for `exit`. */
+  | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean; isLeaving?: boolean }
 
 /**
  * What a unit's set-up holds outside its memory. No two processes can have an `address` or a lock at once. A `resource`,
