@@ -1,4 +1,4 @@
-// Usage: npm run soak -- [--seed 1] [--engine fork|spawn] [faults] [forks]. Exits with 1 where a promise is broken.
+// Usage: npm run soak -- [--seed 1] [--engine fork|spawn] [faults] [forks] [workers]. Exits with 1 where a promise is broken.
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
@@ -14,7 +14,10 @@ import { execFile, spawn } from 'node:child_process'
 import { pbkdf2 } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { promisify } from 'node:util'
-import { expect, test } from 'vitest'`
+import { once } from 'node:events'
+import { Worker } from 'node:worker_threads'
+import { expect, test } from 'vitest'
+const loadedIn = process.pid`
 
 const HEALTHY = { code: 'expect(1).toBe(1)', outcome: /^passed$/ }
 const FAULTS = [
@@ -38,9 +41,18 @@ const BUSY = {
   outcome: /^passed$/,
 }
 
+/** A file that stepped down would be loaded in its test's own process. */
+const THREADED = {
+  code: `
+    const [code] = await once(new Worker('Array.from({ length: 1e5 }, (_, id) => ({ id }))', { eval: true }), 'exit')
+    expect([code, loadedIn === process.pid]).toEqual([0, false])`,
+  outcome: /^passed$/,
+}
+
 const SOAKS = {
   faults: () => shuffled(times(1000, (index) => (index < 100 ? FAULTS[index % FAULTS.length] : HEALTHY))),
   forks: () => times(20_000, () => BUSY),
+  workers: () => times(2000, () => THREADED),
 }
 const FILES = 10
 /** A process that is starting or ending holds three sockets, and each worker has a few. */

@@ -99,6 +99,7 @@ export class IsolateWorker implements PoolWorker {
   async #runFiles(request: RunRequest): Promise<void> {
     const [start, project, run, client] = [this.#start as StartRequest, this.#project, this.#run, this.#client]
     run.users.add(this)
+    if (this.#mode.timings) run.timedOptions = this.#options
     const giveUpSlot = await run.slots.claim(start.poolId)
     try {
       const types = this.#options.superjson ? await loadRegistry(this.#options.superjson, project) : undefined

@@ -1,9 +1,11 @@
 import type { TestModule } from 'vitest/node'
+import type { Options } from '../options/options.ts'
 import { offerToExplain } from './explain/offer.ts'
 import { Slots } from './plan/slots.ts'
 import { Preloads } from './preload/preloads.ts'
 import type { FileTimes } from './report/file-times.ts'
 import { Notices } from './report/notices.ts'
+import { describeTimings } from './report/timings.ts'
 import { Environments } from './templates/environments.ts'
 import { Roots } from './templates/roots.ts'
 import type { Project } from './vitest/project.ts'
@@ -27,6 +29,8 @@ export class Run {
   readonly users: Set<User> = new Set()
   notices: Notices = new Notices()
   times: FileTimes[] = []
+  /** Set under `--isolate-timings`. */
+  timedOptions: Options | undefined
   readonly #project: Project
   readonly #said = new Set<string>()
   #processes: Processes | undefined
@@ -67,7 +71,11 @@ export class Run {
 
   async #end(modules: readonly TestModule[]): Promise<void> {
     const started = this.#processes?.roots.sockets.processCount ?? 0
-    const lines = [...offerToExplain(modules), ...this.notices.lines(started - this.#processesBefore)]
+    const lines = [
+      ...offerToExplain(modules),
+      ...this.#timings(),
+      ...this.notices.lines(started - this.#processesBefore),
+    ]
     if (lines.length > 0) this.#project.print(lines.join('\n'))
     this.#processesBefore = started
     this.notices = new Notices()
@@ -75,6 +83,13 @@ export class Run {
     this.#said.clear()
     await this.#processes?.preloads.closeUnused()
     await this.#processes?.environments.closeUnused()
+  }
+
+  #timings(): string[] {
+    const [options, files, { maxWorkers }] = [this.timedOptions, this.times, this.#project]
+    if (!options || files.length === 0) return []
+    const packages = this.processes.preloads.summary
+    return describeTimings({ files, packages, options, maxWorkers, canFork: this.notices.engines.has('fork') })
   }
 
   async #close(): Promise<void> {

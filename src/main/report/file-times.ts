@@ -13,8 +13,6 @@ export class FileTimes {
   readonly path: string
   loadMs = 0
   reloadMs = 0
-  testsMs = 0
-  tests = 0
   totalMs = 0
   /** The time in tests and hooks so far, with each hook counted once and at its place on stock Vitest. */
   stockMs = 0
@@ -35,14 +33,19 @@ export class FileTimes {
     return this.hooks.reduce((sum, { firstMs, totalMs }) => sum + totalMs - firstMs, 0)
   }
 
+  /** What is left: starting, supervising and ending processes. Tests side by side can hide it. */
+  get processesMs(): number {
+    return Math.max(this.totalMs - this.loadMs - this.reloadMs - this.repeatedSetUpMs - this.stockMs, 0)
+  }
+
   addLoad(ms: number, isRepeat: boolean): void {
-    this[isRepeat ? 'reloadMs' : 'loadMs'] += ms
+    // The first load has also waited for its templates.
+    if (isRepeat) this.reloadMs += ms
+    else this.loadMs = performance.now() - this.#started
   }
 
   /** Returns `stockMs`. */
   addTest(ms = 0): number {
-    this.tests++
-    this.testsMs += ms
     this.stockMs += ms
     return this.stockMs
   }

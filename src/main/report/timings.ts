@@ -1,0 +1,88 @@
+// What `--isolate-timings` prints.
+import type { Options } from '../../options/options.ts'
+import type { PackageSummary } from '../preload/preloads.ts'
+import { plain } from '../supervise/endings.ts'
+import type { FileTimes } from './file-times.ts'
+import { counted } from './notices.ts'
+
+export interface RunTimes {
+  files: FileTimes[]
+  packages: PackageSummary[]
+  options: Pick<Options, 'per' | 'preload' | 'setup' | 'parallel'>
+  canFork: boolean
+  maxWorkers: number
+}
+
+const MOST_LISTED = 5
+/** A smaller share of the whole is not worth a change. */
+const WORTHWHILE = 0.05
+
+const PARTS: [name: string, msOf: (file: FileTimes) => number][] = [
+  ['Loading', (file) => file.loadMs + file.reloadMs],
+  ['Repeated set-up', (file) => file.repeatedSetUpMs],
+  ['Processes', (file) => file.processesMs],
+  ['Tests and hooks', (file) => file.stockMs],
+]
+
+export function describeTimings(run: RunTimes): string[] {
+  const { files, packages } = run
+  const row = (name: string, some: FileTimes[]): string[] => [
+    plain(name),
+    ...[...PARTS.map(([, msOf]) => sum(some, msOf)), sum(some, (file) => file.totalMs)].map(seconds),
+  ]
+  const costliest = files.toSorted((a, b) => b.totalMs - a.totalMs).slice(0, MOST_LISTED)
+  const served = packages.filter((each) => each.served > 0)
+  const leftOut = packages.filter((each) => each.leftOutFor !== undefined)
+  return [
+    '',
+    'Where the time went, added up over all workers:',
+    ...table([
+      ['', ...PARTS.map(([name]) => name), 'Total'],
+      row(counted(files.length, 'file', 'files'), files),
+      ...costliest.map((file) => row(`  ${file.path}`, [file])),
+    ]),
+    '',
+    served.length > 0 ? 'Loaded ahead:' : 'No package was loaded ahead.',
+    ...list(served, ({ ms, served: count }) => `${seconds(ms)}, once for ${counted(count, 'file', 'files')}`),
+    ...(leftOut.length > 0 ? ['Left to each file:'] : []),
+    ...list(leftOut, ({ leftOutFor }) => `it ${leftOutFor}`),
+    '',
+    bestSetting(run),
+    '',
+  ]
+}
+
+function bestSetting({ files, options, canFork, maxWorkers }: RunTimes): string {
+  const total = sum(files, (file) => file.totalMs)
+  const longest = Math.max(...files.map((file) => file.totalMs))
+  const perTestMs = sum(files, (file) => file.processesMs + (canFork ? 0 : file.reloadMs + file.repeatedSetUpMs))
+  const savings: [setting: string, ms: number | false][] = [
+    ["setup: 'once'", canFork && options.setup === 'each' && sum(files, (file) => file.repeatedSetUpMs)],
+    ["per: 'file', which gives up a process for each test,", options.per === 'test' && perTestMs],
+    ['preload: true', canFork && !options.preload && sum(files.slice(1), (file) => file.loadMs)],
+    ['parallel: true', !options.parallel && options.per === 'test' && longest - total / maxWorkers],
+    ['Mending what made files step down', canFork && sum(files, (file) => file.reloadMs)],
+  ]
+  const [setting, ms] = savings.reduce((best, each) => (Number(each[1]) > Number(best[1]) ? each : best))
+  if (Number(ms) <= total * WORTHWHILE) return 'No setting would save much.'
+  return `${setting} would save the most: up to ${seconds(Number(ms))}.`
+}
+
+function list(packages: PackageSummary[], detail: (each: PackageSummary) => string): string[] {
+  const lines = packages.slice(0, MOST_LISTED).map((each) => plain(`  ${each.name}: ${detail(each)}`))
+  return packages.length > lines.length ? [...lines, `  and ${packages.length - lines.length} more`] : lines
+}
+
+function table(rows: string[][]): string[] {
+  const widthOf = (column: number): number => Math.max(...rows.map((cells) => cells[column]?.length ?? 0))
+  const pad = (cell: string, column: number): string => cell[column === 0 ? 'padEnd' : 'padStart'](widthOf(column))
+  return rows.map((cells) => `  ${cells.map(pad).join('   ')}`)
+}
+
+function sum(files: FileTimes[], msOf: (file: FileTimes) => number): number {
+  return files.reduce((total, file) => total + msOf(file), 0)
+}
+
+function seconds(ms: number): string {
+  return `${(ms / 1000).toFixed(1)} s`
+}
