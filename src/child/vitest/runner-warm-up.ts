@@ -46,6 +46,7 @@ async function runThrowawayFile(vitest: Vitest, state: WorkerState, start: Start
   const adapter: RunnerAdapter = new RunnerAdapter(runner, {} as ModuleRunner, {
     ...{ vitest, start: { ...start, superjson: undefined }, load: { isRepeat: true } as LoadJob },
     ...{ replaceFile: async () => {}, awaitsAnswer: () => false, onReady() {}, async onLoaded() {}, onJob() {} },
+    calls: { isUsed: false, onLoaded() {} },
     sanitizer: new Sanitizer(vitest, start.budgets, () => state),
     host: {
       ...{ send, sendWithNext: send },

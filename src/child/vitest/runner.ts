@@ -28,7 +28,7 @@ export interface RunnerParts {
   load: LoadJob
   host: Host
   sanitizer: Sanitizer
-  calls: CallHost
+  calls: Pick<CallHost, 'isUsed' | 'onLoaded'>
   replaceFile: ReplaceFile
   awaitsAnswer(): boolean
   /** Vitest has set up its globals, and no file is imported yet. */
