@@ -1,6 +1,6 @@
 // Runs the end-to-end tests on Windows' Node under Wine: node scripts/wine.mjs [VITEST'S ARGUMENTS]
 // It needs Debian's `wine` and `micromamba`. What it sets up is kept for the next run, and is safe to delete.
-import { spawn } from 'node:child_process'
+import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import fs from 'node:fs'
 import { join } from 'node:path'
@@ -24,6 +24,7 @@ if (!fs.existsSync(join(env.WINEPREFIX, 'ready'))) {
 }
 run([process.execPath, 'scripts/build.mjs'], { cwd: PACKAGE, env: withZig() })
 installForWindows()
+fs.rmSync(join(copy, '.scratch'), { recursive: true, force: true })
 for (const path of COPIED) {
   fs.rmSync(join(copy, path), { recursive: true, force: true })
   fs.cpSync(join(PACKAGE, path), join(copy, path), { recursive: true })
@@ -52,7 +53,7 @@ async function runVitest(args) {
   const wine = spawn('wine', [join(node, 'node.exe'), ...vitest], { cwd: copy, env, stdio: ['ignore', output, output] })
   const tail = spawn('tail', ['--lines=+1', '--follow', `--pid=${wine.pid}`, log], { stdio: 'inherit' })
   // Wine's processes are no children of this one. This ends those of this prefix, and no others.
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => run(['wineserver', '--kill'], { env }))
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => spawnSync('wineserver', ['--kill'], { env }))
   const [[code]] = await Promise.all([once(wine, 'exit'), once(tail, 'exit')])
   return code ?? 1
 }

@@ -10,30 +10,26 @@ export class SpareLoad {
   readonly #hasIdleCore: () => boolean
   readonly #discarding: Promise<unknown>[] = []
   #spare: Promise<TestProcess | undefined> | undefined
-  #latest: TestProcess | undefined
+  /** The latest to be taken, which has no process until that has loaded. */
+  #latest: { process?: TestProcess } | undefined
 
   constructor(load: () => Promise<TestProcess>, hasIdleCore: () => boolean) {
     this.#load = load
     this.#hasIdleCore = hasIdleCore
   }
 
-  /** Resolves to nothing where the caller has to load the file itself. */
-  async take(owner: Owner): Promise<TestProcess | undefined> {
-    if (this.#latest?.hasLeftFilesAlone !== true) this.#discard()
-    const spare = this.#spare
-    this.#spare = undefined
-    const process = await spare
-    if (!process || process.handle.hasExited()) return undefined
-    process.workFor(owner)
-    return process
-  }
-
-  /** Call with each process that is handed out. A file whose tests overlap or write stops paying for spares. */
-  follow(process: TestProcess, wantsAnother: boolean): void {
-    const isPromising = this.#latest?.hasLeftFilesAlone ?? true
-    this.#latest = process
-    this.#discard()
-    if (wantsAnother && isPromising && process.isInert && this.#hasIdleCore()) this.#spare = this.#loadAndWait()
+  /** `loadNow` is for when there is no spare. A file whose tests overlap or write stops paying for spares. */
+  async take(owner: Owner, wantsAnother: boolean, loadNow: () => Promise<TestProcess>): Promise<TestProcess> {
+    const isUndisturbed = !this.#latest || this.#latest.process?.hasLeftFilesAlone === true
+    if (!isUndisturbed) this.#discard()
+    const taking = this.#spare?.then((spare) => (spare && !spare.handle.hasExited() ? spare : loadNow())) ?? loadNow()
+    const latest: { process?: TestProcess } = {}
+    this.#latest = latest
+    // It starts before this one has loaded, as most tests take less time than a load.
+    this.#spare = wantsAnother && isUndisturbed && this.#hasIdleCore() ? this.#loadAndWait() : undefined
+    latest.process = await taking
+    latest.process.workFor(owner)
+    return latest.process
   }
 
   async close(): Promise<void> {

@@ -66,7 +66,8 @@ export class Template implements ProcessSource {
     const { hasIdleCore } = this.#recipe
     // A spare that throws is not used, so the error is left to the load that replaces it.
     const spareOwner = { ...owner, sink: { ...owner.sink, onUnhandled: () => {} } }
-    if (hasIdleCore) this.#spareLoad = new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore)
+    if (hasIdleCore && this.#idle.isInert)
+      this.#spareLoad = new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore)
   }
 
   async take(owner: Owner, isRepeat = false): Promise<TestProcess> {
@@ -77,9 +78,8 @@ export class Template implements ProcessSource {
     const source = await prepared
     if (!source && this.#recipe.isOptional) return this.#parent.take(owner, isRepeat)
     if (!source || source instanceof TestProcess) {
-      const process = source ?? (await this.#spareLoad?.take(owner)) ?? (await this.#step(owner, isRepeat))
-      this.#spareLoad?.follow(process, left > 0)
-      return process
+      const stepNow = async (): Promise<TestProcess> => source ?? this.#step(owner, isRepeat)
+      return this.#spareLoad?.take(owner, left > 0, stepNow) ?? stepNow()
     }
     try {
       return new TestProcess(await source.forks.start(this.#recipe.keepsSpare === true && left !== 0), owner, isRepeat)
