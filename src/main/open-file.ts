@@ -64,7 +64,7 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
     superjson: options.superjson,
     reportsMemory: Boolean(options.memoryLimit),
   }
-  const environment = (requests: StartJob['requests']): ProcessSource =>
+  const environment = (requests: StartJob['requests']): Template =>
     environments.get(forked ?? roots.spawned(project), { ...settings, requests }, Boolean(forked) && options.preload)
   const ids = { pool: request.start.poolId, worker: request.run.context.workerId }
   const loader = preloads.loaderFor({

@@ -4,9 +4,10 @@ import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Mismatch } from '../../shared/wire/preload.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { nameOf, type Package } from './evaluate.ts'
+import { searchFiles } from './mentions.ts'
 import { walkPackage } from './package-graph.ts'
 import type { Packages } from './packages.ts'
-import { onRequire, removeRequireHook } from './require-hook.ts'
+import { loader, onRequire, removeRequireHook } from './require-hook.ts'
 
 export class Claims {
   readonly #packages: Packages
@@ -55,10 +56,10 @@ export class Claims {
     const owner = this.#packages.ownerOf(path)
     if (!owner || !this.#unclaimed.has(owner)) return
     const isWhole = isCertain && owner.path === path
+    if (!isWhole && mayHaveWritten(path, owner))
+      this.#fail(owner, `is imported after ${nameOf(path)}, which it had loaded`)
     if (!isWhole && visited.has(owner)) return
     visited.add(owner)
-    // Nobody knows which of its files wrote.
-    if (!isWhole && owner.writes.length > 0) this.#fail(owner, `is imported after ${nameOf(path)}, which it had loaded`)
     for (const imported of owner.imports) this.#reach(imported, isWhole, visited)
     this.#verify(owner)
     if (isWhole) this.#claim(owner)
@@ -93,4 +94,18 @@ export class Claims {
     }
     return this.#giveUp(mismatches)
   }
+}
+
+/** Whether a part of a package, with all that it imports, could be what made one of the package's writes. */
+function mayHaveWritten(path: string, { writes, files }: Package): boolean {
+  const mentions = searchFiles(() => {
+    const own = new Set(files)
+    const reached = new Set(
+      walkPackage(pathToFileURL(path).href, (each) => !own.has(each)).modules.map((each) => each.path),
+    )
+    for (const each of reached)
+      for (const { filename } of loader._cache[each]?.children ?? []) if (own.has(filename)) reached.add(filename)
+    return reached
+  })
+  return writes.some(({ key }) => mentions(key))
 }

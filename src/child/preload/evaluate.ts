@@ -2,10 +2,9 @@ import { createRequire } from 'node:module'
 import { performance } from 'node:perf_hooks'
 import { pathToFileURL } from 'node:url'
 import { types } from 'node:util'
-import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Refusal } from '../../shared/wire/preload.ts'
 import { finishWork } from '../event-loop.ts'
-import { readText } from '../real-fs.ts'
+import { searchFiles } from './mentions.ts'
 import { isObject, stateOf } from './object-state.ts'
 import { type PackageGraph, packageFolderOf, walkPackage } from './package-graph.ts'
 import { loader, onRequire } from './require-hook.ts'
@@ -50,7 +49,7 @@ export async function evaluatePackage(id: string, isKnown: (path: string) => boo
   const earlier = await importEarlier(graph)
   const watch = watchEvaluation(
     graph,
-    searchOf(() => [...files, ...imports]),
+    searchFiles(() => [...files, ...imports]),
   )
   const { trace } = watch
   for (const [file, namespace] of earlier) watch.shared(nameOf(file), [namespace])
@@ -109,16 +108,6 @@ async function importEarlier({ builtins, known }: PackageGraph): Promise<[string
   }
   const namespaces = await Promise.all(known.map(({ url }) => import(url).catch(() => undefined)))
   return known.map(({ path }, index) => [path, namespaces[index]])
-}
-
-/** The files are read at the first search, which most packages never need. */
-function searchOf(files: () => string[]): (name: string) => boolean {
-  let sources: string[] | undefined
-  return (name) => {
-    sources ??= files().map((file) => tryOrUndefined(() => readText(file)) ?? '')
-    const word = new RegExp(`\\b${name.replace(/\W/g, '.')}\\b`)
-    return sources.some((source) => word.test(source))
-  }
 }
 
 /** A file could compare it with the real one. */

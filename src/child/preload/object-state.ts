@@ -58,7 +58,7 @@ export function traceChanges(
     const isFixed = now?.configurable === false && !(was?.configurable === false && now.writable)
     if (isFixed || types.isModuleNamespaceObject(owner)) return trace.refuse(`changes ${name}.${String(key)} for good`)
     trace.reads.push({ name: `${name}.${String(key)}`, holds: () => isSameDescriptor(descriptorOf(owner, key), was) })
-    trace.writes.push({ undo: () => put(owner, key, was), redo: () => put(owner, key, now) })
+    trace.writes.push({ key, undo: () => put(owner, key, was), redo: () => put(owner, key, now) })
   }
 }
 

@@ -8,7 +8,7 @@ type Load = (request: string, parent: { filename: string } | undefined, isMain: 
 export const loader = Module as unknown as {
   _load: Load
   _resolveFilename: Load
-  _cache: Record<string, { exports: unknown; loaded: boolean } | undefined>
+  _cache: Record<string, { exports: unknown; loaded: boolean; children?: { filename: string }[] } | undefined>
   _extensions: object
 }
 

@@ -6,6 +6,8 @@ export interface Read {
 
 /** Something that a package did outside itself as it loaded. */
 export interface Write {
+  /** The property or method that the package must have named. */
+  key: PropertyKey
   undo(): void
   redo(): void
 }

@@ -1,9 +1,9 @@
 // The first element, query or computed style of a process costs a hundred times the second: the DOM library loads
 // parts of itself, parses its default style sheet, and runs code that V8 has no feedback for. A window that is thrown
-// away pays that once, in the template, and the window of the tests is not touched.
+// away pays that once, in the template.
 import { peek } from '../../shared/sanitize/reading.ts'
 
-const ROUNDS = 8
+const ROUNDS = 4
 const MARKUP = `<main id="app" class="page wide"><h1>Title</h1><form><label for="name">Name</label>
 <input id="name" type="text" value="x" aria-label="name"><select><option>1</option></select><textarea></textarea>
 <button type="button" role="button" data-testid="save" style="color: red; margin: 0 4px">Save</button></form>
@@ -27,6 +27,7 @@ export function warmPage(): void {
   for (let round = 0; round < ROUNDS; round++) exercise(window)
   if (window.happyDOM) void window.happyDOM.close()
   else window.close()
+  compileSelectors(globalThis)
 }
 
 function openWindow(): Window {
@@ -34,6 +35,15 @@ function openWindow(): Window {
   if (JSDOM.name === 'JSDOM') return new JSDOM('<!DOCTYPE html>', { url: 'http://localhost/' }).window
   const HappyWindow = peek(globalThis, 'happyDOM') && (peek(globalThis, 'Window') as Window)
   return HappyWindow && new HappyWindow({ url: 'http://localhost/' })
+}
+
+/** jsdom compiles selectors for each document. An element that is never attached leaves no other trace. */
+function compileSelectors(window: Window): void {
+  const host = window.document.createElement('div')
+  host.innerHTML = MARKUP
+  for (let round = 0; round < 2; round++) {
+    for (const element of host.querySelectorAll('*')) window.getComputedStyle(element).getPropertyValue('visibility')
+  }
 }
 
 function exercise(window: Window): void {

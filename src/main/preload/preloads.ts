@@ -1,5 +1,5 @@
 import type { SocketServer } from '../process/socket-server.ts'
-import type { ProcessSource } from '../templates/template.ts'
+import type { Template } from '../templates/template.ts'
 import type { Project } from '../vitest/project.ts'
 import type { FileRequest } from '../vitest/requests.ts'
 import type { VitestClient } from '../vitest/vitest-client.ts'
@@ -20,7 +20,7 @@ export interface LoadSetting {
   project: Project
   request: FileRequest
   client: VitestClient
-  environment: ProcessSource
+  environment: Template
   isOn: boolean
   isForked: boolean
 }
@@ -34,7 +34,7 @@ export interface PackageSummary extends Omit<PackageRecord, 'dependencies'> {
 /** All that is loaded ahead for the files of one Vitest instance. In watch mode templates last from run to run. */
 export class Preloads {
   readonly #sockets: SocketServer
-  readonly #trees = new Map<ProcessSource, Tree>()
+  readonly #trees = new Map<Template, Tree>()
   readonly #used = new Set<Tree>()
   readonly #forecasts = new Map<string, Forecast>()
 
@@ -86,7 +86,7 @@ export class Preloads {
     return forecast
   }
 
-  #treeBelow(environment: ProcessSource, project: Project): Tree {
+  #treeBelow(environment: Template, project: Project): Tree {
     const tree = this.#trees.get(environment) ?? new Tree(environment, this.#sockets, project.vitest.config.watch)
     this.#trees.set(environment, tree)
     if (!this.#used.has(tree)) tree.beginRun()

@@ -1,7 +1,7 @@
 import type { FetchedModule } from '../../shared/wire/preload.ts'
 import type { Owner } from '../process/owner.ts'
 import type { SocketServer } from '../process/socket-server.ts'
-import type { ProcessSource } from '../templates/template.ts'
+import type { Template } from '../templates/template.ts'
 import { chooseGroup, FEWEST_MODULES, type Needs } from './grouping.ts'
 import { Lessons } from './lessons.ts'
 import { Level } from './level.ts'
@@ -24,14 +24,16 @@ export interface Search {
 /** The templates below one environment's, which hold what its files share. */
 export class Tree {
   readonly lessons: Lessons = new Lessons()
-  readonly #environment: ProcessSource
+  readonly #environment: Template
   readonly #sockets: SocketServer
   readonly #isWatching: boolean
   /** The least recently used first. */
   readonly #levels = new Set<Level>()
   readonly #closing = new Set<Promise<void>>()
+  /** Nothing can be forked below an environment that cannot be. */
+  #isSharing = true
 
-  constructor(environment: ProcessSource, sockets: SocketServer, isWatching: boolean) {
+  constructor(environment: Template, sockets: SocketServer, isWatching: boolean) {
     this.#environment = environment
     this.#sockets = sockets
     this.#isWatching = isWatching
@@ -40,12 +42,14 @@ export class Tree {
   /** The deepest level that suits a file, built where other files will use it too. Pass it to `release` when done. */
   async acquire(search: Search): Promise<Level | undefined> {
     let level: Level | undefined
-    for (let builds = 0; !search.owner.supervision.cancelled.aborted; ) {
+    for (let builds = 0; this.#isSharing && !search.owner.supervision.cancelled.aborted; ) {
       let next = this.#bestChild(level, this.#needs(search.prediction, level, search.excluded))
       if (!next && builds++ < MOST_BUILDS_FOR_A_FILE) next = await this.#grow(level, search)
       if (!next) break
-      if (next.isBuilding || next.isBroken) await next.built
-      else {
+      if (next.isBuilding || next.isBroken) {
+        await next.built
+        this.#isSharing &&= this.#environment.isPaused || search.owner.supervision.cancelled.aborted
+      } else {
         level = next
         level.users++
         this.#levels.delete(level)
@@ -62,6 +66,7 @@ export class Tree {
   }
 
   beginRun(): void {
+    this.#isSharing = true
     this.lessons.beginRun()
     for (const level of this.#levels) level.isBroken ||= level.isOutdated
     this.#prune()

@@ -1,5 +1,7 @@
+import { isBuiltin } from 'node:module'
 import process from 'node:process'
 import { peek } from '../../../shared/sanitize/reading.ts'
+import type { Mentions } from '../mentions.ts'
 import { isObject, stateOf, traceChanges } from '../object-state.ts'
 import type { PackageGraph } from '../package-graph.ts'
 import { loader } from '../require-hook.ts'
@@ -32,8 +34,8 @@ export interface Watch {
 }
 
 /** Starts to watch all that the evaluation of one package could read or write. */
-export function watchEvaluation(graph: PackageGraph, mentions: (name: string) => boolean): Watch {
-  hostGlobals ??= new Set(Reflect.ownKeys(globalThis))
+export function watchEvaluation(graph: PackageGraph, mentions: Mentions): Watch {
+  hostGlobals ??= noteHost()
   const trace = new Trace()
   watchIntrinsics(trace, mentions)
   watchListeners(trace)
@@ -80,6 +82,16 @@ export function watchEvaluation(graph: PackageGraph, mentions: (name: string) =>
       trace.end()
     },
   }
+}
+
+/** The environment's own dependencies have got hold of these unwatched. */
+function noteHost(): Set<PropertyKey> {
+  const loaded = (peek(process, 'moduleLoadList') as string[]).map((entry) => entry.replace('NativeModule ', 'node:'))
+  const globals = stateOf(globalThis)
+  const builtins = loaded.filter(isBuiltin).map((id) => getBuiltinModule(id))
+  for (const value of [process, process.env, ...builtins, ...globals.descriptors.map((each) => each?.value)])
+    if (isObject(value)) hostObjects.add(value)
+  return new Set(globals.keys)
 }
 
 /** Node adds to an event's array of listeners in place. */

@@ -1,6 +1,7 @@
 // The language's own objects, and those of Node's module loader. Accessors on these would slow V8 for good, and every
 // package leans on them, so a change to one counts as read by each package that could name it.
 import Module from 'node:module'
+import type { Mentions } from '../mentions.ts'
 import { changedKeys, isObject, isUnchanged, stateOf, traceChanges } from '../object-state.ts'
 import { loader } from '../require-hook.ts'
 import type { Trace } from '../trace.ts'
@@ -30,15 +31,14 @@ export const intrinsics: Map<object, string> = new Map(
   all.flatMap(([name, value]) => (isObject(value) ? [[value, name] as const] : [])),
 )
 
-/** Call before any other watcher, as they put substitutes here. `mentions` searches the package's source for a name. */
-export function watchIntrinsics(trace: Trace, mentions: (name: string) => boolean): void {
+/** Call before any other watcher, as they put substitutes here. */
+export function watchIntrinsics(trace: Trace, mentions: Mentions): void {
   for (const [owner, name] of intrinsics) {
     const before = stateOf(owner)
     const matters = (key: PropertyKey): boolean => {
       // core-js makes its polyfills print as native code.
       if (owner === Function.prototype && key === 'toString' && '__core-js_shared__' in globalThis) return false
-      if (USED_UNNAMED.test(`${name}.${String(key)}`)) return true
-      return mentions(typeof key === 'symbol' ? (/\w*$/.exec(key.description ?? '')?.[0] ?? '') : String(key))
+      return USED_UNNAMED.test(`${name}.${String(key)}`) || mentions(key)
     }
     trace.reads.push({ name, holds: () => isUnchanged(before) || changedKeys(before)?.some(matters) === false })
     trace.onEnd(() => traceChanges(before, name, trace))

@@ -99,7 +99,11 @@ function additionsTo(parent: Element, before: Element[], trace: Trace): Write[] 
   return added.reverse().map((child) => {
     const { nextSibling } = child
     if (HAS_LIFE_OF_ITS_OWN.test(child.outerHTML ?? '')) trace.refuse('changes the document')
-    return { undo: () => parent.removeChild(child), redo: () => parent.insertBefore(child, nextSibling) }
+    return {
+      key: 'document',
+      undo: () => parent.removeChild(child),
+      redo: () => parent.insertBefore(child, nextSibling),
+    }
   })
 }
 
@@ -134,7 +138,11 @@ function watchListeners(trace: Trace, target: object): void {
   })
   trace.onEnd(() => {
     for (const args of added) {
-      trace.writes.push({ undo: () => call('removeEventListener', args), redo: () => call('addEventListener', args) })
+      trace.writes.push({
+        key: 'addEventListener',
+        undo: () => call('removeEventListener', args),
+        redo: () => call('addEventListener', args),
+      })
     }
   })
 }

@@ -137,6 +137,7 @@ export class PropertyWatcher {
       this.#reveal(receiver, [key])
       const was = peek(receiver, key)
       this.#trace.writes.push({
+        key,
         undo: () => Reflect.set(receiver, key, was),
         redo: () => Reflect.set(receiver, key, value),
       })

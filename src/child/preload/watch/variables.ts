@@ -63,7 +63,7 @@ export function watchVariables(trace: Trace, sources: string[]): void {
       const [was, now] = [before[key], env[key]]
       if (was === now) continue
       read(key)
-      trace.writes.push({ undo: () => put(key, was), redo: () => put(key, now) })
+      trace.writes.push({ key, undo: () => put(key, was), redo: () => put(key, now) })
     }
   })
 }
