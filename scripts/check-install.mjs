@@ -21,19 +21,28 @@ const COMMONJS = {
 }
 const TESTS = `
 import { expect, test } from 'vitest'
+import { runInProcess } from 'vitest-isolate/process'
 let runs = 0
 test.each([1, 2])('starts clean', () => { expect(++runs).toBe(1) })
+test('calls', async () => { expect(await runInProcess(() => process.exit(runs + 3))).toMatchObject({ code: 3 }) })
 test('crashes', () => { process.kill(process.pid, 'SIGKILL') })
 test('fails beside a closure', ({ task }) => { Object.assign(task.meta, { run() {} }); expect(1).toBe(2) })
 `
 const TYPED = `
 import { test } from 'vitest'
 import { type IsolateOptions, isolatePool } from 'vitest-isolate'
+import { type Ending, runInProcess } from 'vitest-isolate/process'
 const options: IsolateOptions = { per: 'file', memoryLimit: '1GB' }
 isolatePool(options)
 test('typed', { meta: { isolate: 'suite' } }, () => {})
 // @ts-expect-error
 test('mistyped', { meta: { isolate: 'file' } }, () => {})
+runInProcess(async () => 'text', { timeout: 1, env: { A: '1' } }).then((ending: Ending<string>) => {
+  if (ending.status === 'returned') ending.value.toUpperCase()
+  else if (ending.status === 'exited') ending.code.toFixed()
+  // @ts-expect-error
+  else ending.value
+})
 `
 
 const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'vitest-isolate-install-')))
@@ -120,7 +129,7 @@ function expectMainJob(root, command, engine) {
   assert(fs.existsSync(join(root, 'report.json')), String(stderr))
   const tests = JSON.parse(fs.readFileSync(join(root, 'report.json'), 'utf8')).testResults[0]?.assertionResults ?? []
   const outcomes = tests.map((test) => test.failureMessages[0]?.split(':')[0] ?? test.status)
-  assert.deepEqual([status, ...outcomes], [1, 'passed', 'passed', 'ProcessCrashError', 'AssertionError'])
+  assert.deepEqual([status, ...outcomes], [1, 'passed', 'passed', 'passed', 'ProcessCrashError', 'AssertionError'])
 }
 
 function expectTypes(root) {

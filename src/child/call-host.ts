@@ -15,6 +15,8 @@ export interface LoadedFile {
   registry: Registry | undefined
   sanitizer: Sanitizer
   coverageProvider: string | undefined
+  /** What Vitest has put in the place of `process.exit`. */
+  guardedExit: unknown
   isTestFile(id: string): boolean
   /** How much code Vitest put before the module's. */
   wrapperLength(file: string): number
@@ -63,6 +65,7 @@ export class CallHost {
       },
       sanitizer,
       coverageProvider: coverage.enabled ? coverage.provider : undefined,
+      guardedExit: process.exit,
       isTestFile,
       wrapperLength: (path) => state.moduleExecutionInfo.get(path)?.startOffset ?? 0,
       importModule: (id) => moduleRunner.import(id),

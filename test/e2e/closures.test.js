@@ -2,7 +2,12 @@ import { expect, test } from 'vitest'
 import { createProject, ENGINE, run, testFile } from '../support/project.js'
 
 const IMPORT = `import { runInProcess } from 'vitest-isolate/process';`
-const FIXTURE = { fixture: 'closures', test: { testTimeout: 60_000 } }
+/** The setup file fixes the named exports of `node:process` while Vitest's guard is on `exit`. */
+const FIXTURE = {
+  fixture: 'closures',
+  files: { 'setup.js': `import 'node:process'` },
+  test: { testTimeout: 60_000, setupFiles: 'setup.js' },
+}
 const superjson = './src/decimal.ts'
 
 /** On the spawn engine each call loads the file, so only the cases run in which the engine could matter. */
@@ -14,7 +19,7 @@ function expectPassed(result, onFork, onSpawn) {
 
 test('values cross, and what cannot is refused', async () => {
   const args = ENGINE === 'spawn' ? ['values', '-t', 'top level|same classes'] : ['values', 'refusals']
-  expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 48, 6)
+  expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 50, 8)
 })
 
 test.runIf(ENGINE !== 'spawn')('generated closures give the same results as in place', async () => {
@@ -28,7 +33,7 @@ test('each way to end is told apart, and no process is left', async () => {
     pool: { per: ENGINE === 'spawn' ? 'file' : 'test' },
     args: ['endings', ...chosen],
   })
-  expectPassed(result, 12, 6)
+  expectPassed(result, 13, 7)
   expect(result.output).not.toMatch(/leaving with|nobody waits|left .* running/)
 })
 

@@ -8,6 +8,7 @@ import { withRealBuiltins } from '../builtins.ts'
 import type { LoadedFile } from '../call-host.ts'
 import { oneMoreTurn } from '../event-loop.ts'
 import { killOwnProcess } from '../own-process.ts'
+import { replaceNamedExport } from '../template/named-exports.ts'
 import type { Host } from '../vitest/host.ts'
 import { reportCoverage } from './coverage.ts'
 import { Decoder } from './decode.ts'
@@ -20,6 +21,7 @@ const { chdir } = process
 export async function serveCall(job: CallJob, file: LoadedFile, own: OwnValues, host: Host): Promise<void> {
   file.removeGuards()
   const { exit } = process
+  replaceNamedExport('process', 'exit', file.guardedExit, exit)
   let outcome: Outcome
   try {
     withRealBuiltins(() => {
@@ -53,7 +55,7 @@ async function settle(decoder: Decoder, file: LoadedFile, own: OwnValues, host: 
     value = await closure()
   } catch (thrown) {
     const isKnown = (prototype: object): boolean =>
-      own.find(prototype)?.isData === false || decoder.received.has(prototype)
+      own.find(prototype)?.role === 'code' || decoder.received.has(prototype)
     return withRealBuiltins(() => {
       own.addNewModules()
       return { status: 'threw', text: encode(describeThrown(thrown, file, isKnown)) }

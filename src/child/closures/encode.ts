@@ -18,11 +18,12 @@ import {
 } from './graph.ts'
 import { inspect } from './inspector.ts'
 import { objectNode, type Walk } from './object-node.ts'
-import type { OwnValues } from './own-values.ts'
+import type { OwnValue, OwnValues } from './own-values.ts'
 import { functionKeys, integrityOf, readProperties } from './properties.ts'
 import { CREATE_INSIDE, Refusal } from './refusal.ts'
+import { registeredText } from './shapes.ts'
 import { groupByVariable, type Use } from './sharing.ts'
-import { follow, formatTrail, type Trail } from './trail.ts'
+import { follow, formatTrail, isCaptured, type Trail } from './trail.ts'
 
 export interface Encoded {
   text: string
@@ -47,6 +48,7 @@ export class Encoder {
   readonly #uses: (Use & { value: Slot; shape: FunctionShape; position: number })[] = []
   readonly #buffers = new Set<ArrayBuffer>()
   #bytes = 0
+  #isResult = false
   /** Leads to the value in hand. */
   #trail: Trail | undefined
 
@@ -61,6 +63,7 @@ export class Encoder {
   encode(value: unknown, name?: string): Encoded {
     try {
       this.#own.addNewModules()
+      this.#isResult = name !== undefined
       this.#trail = name === undefined ? undefined : follow(undefined, { variable: name })
       const root = this.#slotOf(value)
       const nodes: GraphNode[] = []
@@ -130,37 +133,29 @@ export class Encoder {
       )
     }
     const own = this.#own.find(value)
-    if (own && !own.isData && !this.#isCalledFunctionOfFile(value)) return { kind: 'own', address: own.address }
+    if (own && this.#staysOwn(value, own)) return { kind: 'own', address: own.address }
     const index = this.#received.get(value)
     if (index !== undefined) return { kind: 'returning', index }
     if (typeof value === 'symbol')
       return { kind: 'symbol', description: value.description, isGlobal: Symbol.keyFor(value) !== undefined }
-    const text = this.#registeredText(value)
-    if (text !== undefined) return { kind: 'registered', text }
+    const text = registeredText(value, this.#file.registry)
+    if (text !== undefined) return { kind: 'registered', text: this.#slotOf(text) as string }
     if (types.isProxy(value)) throw new Refusal('a Proxy', CREATE_INSIDE)
     const node = typeof value === 'function' ? this.#functionNode(value as Closure) : objectNode(value, this.#walk)
     const integrity = integrityOf(value)
     if (integrity) node.integrity = integrity
-    if (own?.isData) node.updates = own.address
+    if (own?.role === 'data') node.updates = own.address
     return node
   }
 
-  /** The closure to be called takes its variables along, even where it stands at the file's top level. */
-  #isCalledFunctionOfFile(value: unknown): boolean {
-    const inspected = this.#trail === undefined && value === this.#values[0] && inspect(value as Closure)
-    return Boolean(inspected && this.#file.isTestFile(fileOf(inspected)))
-  }
-
-  /** A class that is only registered is better served by a copy, which keeps its cycles and its functions. */
-  #registeredText(value: object): string | undefined {
-    const { registry } = this.#file
-    if (!registry || typeof value === 'function') return undefined
-    const isCustom =
-      registry.customTransformerRegistry.findApplicable(value) ||
-      registry.classRegistry.getAllowedProps(value.constructor as never)
-    const text = isCustom ? registry.stringify(value) : undefined
-    this.#charge(text?.length ?? 0)
-    return text
+  #staysOwn(value: unknown, { role }: OwnValue): boolean {
+    const trail = this.#trail
+    if (role === 'data') return false
+    // Whoever returns an import's object wants to see its state. A closure that captured it keeps to its module's.
+    if (role === 'state' && trail) return !this.#isResult || isCaptured(trail) || Object.isFrozen(value)
+    // The closure to be called takes its variables along, even where it stands at the file's top level.
+    const called = !trail && inspect(value as Closure)
+    return !(called && this.#file.isTestFile(fileOf(called)))
   }
 
   #functionNode(closure: Closure): ObjectNode {

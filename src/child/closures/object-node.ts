@@ -1,3 +1,4 @@
+import process from 'node:process'
 import { types } from 'node:util'
 import type { Step } from '../../shared/sanitize/paths.ts'
 import type { ObjectNode, Slot } from './graph.ts'
@@ -24,6 +25,7 @@ export function objectNode(value: object, walk: Walk): ObjectNode {
     }
   }
   if (types.isArgumentsObject(value)) return { kind: 'array', items: Array.from(value, walk.slotOf) }
+  if (value === process.env) return objectNode({ ...value }, walk)
   const kind = kindOf(value)
   if (kind === 'opaque-leaf') return { kind: 'leaf', value }
   if (kind === 'dom-exception') return { kind, name: (value as Error).name, message: (value as Error).message }

@@ -1,19 +1,20 @@
 import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import { types } from 'node:util'
-import type { Closure } from '../../shared/sanitize/closures.ts'
-import { peek } from '../../shared/sanitize/reading.ts'
+import { isObject, peek } from '../../shared/sanitize/reading.ts'
 import type { LoadedFile } from '../call-host.ts'
 import type { EvaluatedModule } from '../vitest/internals.ts'
-import { SCOPE_MARKER } from '../vitest/module-scopes.ts'
 import { isNative, sourceOf } from './captures.ts'
 import type { Address } from './graph.ts'
-import { inspect } from './inspector.ts'
+import { type Entry, exportsOf, variablesOf } from './module-contents.ts'
 
 export interface OwnValue {
   address: Address
-  /** Whether its contents cross. If not, each process has its own, in whatever state. */
-  isData: boolean
+  /**
+   * Each process has its own `code`: functions, prototypes, symbols and modules. It also has its own `state`, such as an
+   * object that an import exports, though a result holds a copy of that. The contents of `data` always cross.
+   */
+  role: 'code' | 'state' | 'data'
 }
 
 /** Bounds on the search below an export or a variable, so that a large fixture costs nothing. */
@@ -38,48 +39,42 @@ export class OwnValues {
   constructor(file: LoadedFile) {
     this.#file = file
     const inGlobal = (...path: string[]): Address => ({ root: 'global', module: '', path })
-    this.#add(globalThis, inGlobal(), false)
-    this.#add(process, inGlobal('process'), false)
-    this.#add(process.env, inGlobal('process', 'env'), false)
-    this.#add(Buffer.prototype, inGlobal('Buffer', 'prototype'), false)
-    this.#add(peek(globalThis, GLOBAL_EXPECT), inGlobal('expect-global'), false)
+    this.#add(globalThis, inGlobal(), 'code')
+    this.#add(process, inGlobal('process'), 'code')
+    this.#add(process.env, inGlobal('process', 'env'), 'state')
+    this.#add(Buffer.prototype, inGlobal('Buffer', 'prototype'), 'code')
+    this.#add(peek(globalThis, GLOBAL_EXPECT), inGlobal('expect-global'), 'code')
     const addGlobals = (isEnumerable: boolean): void => {
       for (const [name, { value, enumerable }] of Object.entries(Object.getOwnPropertyDescriptors(globalThis))) {
         if (enumerable !== isEnumerable || isNativeMethod(value)) continue
-        this.#add(value, inGlobal(name), false)
-        if (typeof value === 'function') this.#add(value.prototype, inGlobal(name, 'prototype'), false)
+        this.#add(value, inGlobal(name), enumerable && isObject(value) ? 'state' : 'code')
+        if (typeof value === 'function') this.#add(value.prototype, inGlobal(name, 'prototype'), 'code')
       }
     }
     addGlobals(false)
     for (const name of Object.getOwnPropertyNames(Symbol)) {
-      if (typeof peek(Symbol, name) === 'symbol') this.#add(peek(Symbol, name), inGlobal('Symbol', name), false)
+      if (typeof peek(Symbol, name) === 'symbol') this.#add(peek(Symbol, name), inGlobal('Symbol', name), 'code')
     }
-    this.addNewModules()
+    const modules = this.#newModules()
+    const isMock = ({ id }: EvaluatedModule): boolean => id.startsWith('mock:')
+    for (const module of modules) if (!isMock(module)) this.#search('exports', module.id, exportsOf(module))
+    // What the test file made is its data, though it has handed that to a module or, by `vi.hoisted`, to a mock.
+    for (const id of file.scopes.keys()) if (file.isTestFile(id)) this.#search('scope', id, variablesOf(id, file))
+    for (const module of modules) if (isMock(module)) this.#search('exports', module.id, exportsOf(module))
+    for (const { id } of modules) this.#search('scope', id, variablesOf(id, file))
     addGlobals(true)
   }
 
-  /** Takes in what has been imported since the last time. */
+  /** Takes in what has been imported since the file loaded. A test may have put its own values into those modules. */
   addNewModules(): void {
-    const isNew = (root: unknown): boolean =>
-      Object(root) === root && !this.#searched.has(root) && Boolean(this.#searched.add(root))
-    const modules = [...this.#file.modules.values()].filter(
-      ({ id, exports }) => !this.#file.isTestFile(id) && isNew(exports),
-    )
-    const testFiles = [...this.#file.scopes.values()].filter((scope) => this.#file.isTestFile(scope.id) && isNew(scope))
-    const addExports = ({ id, exports }: EvaluatedModule): void =>
-      this.#search(
-        'exports',
-        id,
-        Object.keys(exports as object).map((name) => [name, peek(exports, name)]),
-      )
-    const addVariables = ({ id }: { id: string }): void => this.#search('scope', id, this.#variablesOf(id))
-    const isMock = ({ id }: { id: string }): boolean => id.startsWith('mock:')
-    for (const { id, exports } of modules) this.#add(exports, { root: 'exports', module: id, path: [] }, false)
-    modules.filter((module) => !isMock(module)).forEach(addExports)
-    modules.forEach(addVariables)
-    testFiles.forEach(addVariables)
-    // What `vi.hoisted` made is the test file's data, though a mock exports it.
-    modules.filter(isMock).forEach(addExports)
+    for (const module of this.#newModules()) {
+      const code = module.meta?.code
+      const isDeclared = ([, value]: Entry): boolean =>
+        typeof value === 'function' && code?.includes(sourceOf(value)) === true
+      const deepest = code ? 1 : DEEPEST
+      this.#search('exports', module.id, exportsOf(module), deepest)
+      this.#search('scope', module.id, variablesOf(module.id, this.#file).filter(isDeclared), deepest)
+    }
   }
 
   find(value: unknown): OwnValue | undefined {
@@ -94,39 +89,40 @@ export class OwnValues {
     if (known !== undefined) return known
     const start =
       root === 'scope'
-        ? Object.fromEntries(this.#variablesOf(module))
+        ? Object.fromEntries(variablesOf(module, this.#file))
         : root === 'global'
           ? globalThis
           : this.#file.modules.get(module)?.exports
     return path.reduce(peek, start as unknown)
   }
 
-  #variablesOf(id: string): [string, unknown][] {
-    const inside = this.#file.scopes.get(id)?.evaluate ?? exportGetterOf(this.#file.modules.get(id))
-    return ((inside && inspect(inside)?.scopes) ?? []).flatMap((scope) =>
-      Object.keys(scope).flatMap((name): [string, unknown][] =>
-        name === SCOPE_MARKER || name === 'arguments' ? [] : [[name, peek(scope, name)]],
-      ),
+  #newModules(): EvaluatedModule[] {
+    const modules = [...this.#file.modules.values()].filter(
+      ({ id, exports }) => isObject(exports) && !this.#searched.has(exports) && !this.#file.isTestFile(id),
     )
+    for (const { id, exports } of modules) {
+      this.#searched.add(exports)
+      this.#add(exports, { root: 'exports', module: id, path: [] }, 'code')
+    }
+    return modules
   }
 
-  #search(root: Address['root'], module: string, entries: [string, unknown][]): void {
-    const holdsData = this.#file.isTestFile(module)
+  #search(root: Address['root'], module: string, entries: Entry[], deepest = DEEPEST): void {
+    const topRole = this.#file.isTestFile(module) ? 'data' : 'state'
     const queue = entries.map(([name, value]): [string[], unknown] => [[name], value])
     this.#budget = MOST_PER_MODULE
     for (const [path, value] of queue) {
       const name = path.at(-1) as string
-      const isData =
-        typeof value === 'object' && name !== 'prototype' && (path.length > 1 || (holdsData && !PROVIDED.test(name)))
-      if (!this.#add(value, { root, module, path }, isData)) continue
-      for (const [key, inner] of this.#inside(value, path)) queue.push([[...path, key], inner])
+      const isCode = typeof value !== 'object' || name === 'prototype' || (path.length === 1 && PROVIDED.test(name))
+      if (!this.#add(value, { root, module, path }, isCode ? 'code' : path.length > 1 ? 'data' : topRole)) continue
+      for (const [key, inner] of this.#inside(value, path.length < deepest)) queue.push([[...path, key], inner])
     }
   }
 
   /** Runs no getter and no trap. A class's prototype is found whatever the bounds. */
-  #inside(value: unknown, path: string[]): [string, unknown][] {
+  #inside(value: unknown, mayDescend: boolean): Entry[] {
     if (typeof value === 'symbol' || types.isProxy(value) || ArrayBuffer.isView(value)) return []
-    const isWithinBounds = path.length < DEEPEST && this.#budget > 0 && !(Array.isArray(value) && value.length > WIDEST)
+    const isWithinBounds = mayDescend && this.#budget > 0 && !(Array.isArray(value) && value.length > WIDEST)
     const names = isWithinBounds ? Object.getOwnPropertyNames(value) : []
     const chosen = names.length > 0 && names.length <= WIDEST ? names : typeof value === 'function' ? ['prototype'] : []
     this.#budget -= chosen.length
@@ -136,9 +132,9 @@ export class OwnValues {
     )
   }
 
-  #add(value: unknown, address: Address, isData: boolean): boolean {
+  #add(value: unknown, address: Address, role: OwnValue['role']): boolean {
     if ((Object(value) !== value && typeof value !== 'symbol') || this.#byValue.has(value)) return false
-    this.#byValue.set(value, { address, isData })
+    this.#byValue.set(value, { address, role })
     this.#byAddress.set(keyOf(address), value)
     return true
   }
@@ -146,14 +142,6 @@ export class OwnValues {
 
 function keyOf({ root, module, path }: Address): string {
   return [root, module, ...path].join('\0')
-}
-
-/** A function from inside a module whose scope is not exposed. It sees all that the module's other functions do. */
-function exportGetterOf(module: EvaluatedModule | undefined): Closure | undefined {
-  const code = module?.meta?.code
-  if (!code || types.isProxy(module.exports)) return undefined
-  const getters = Object.values(Object.getOwnPropertyDescriptors(module.exports ?? {})).map(({ get }) => get)
-  return getters.find((get) => get && code.includes(sourceOf(get)))
 }
 
 /** The `expect` of a test's context stands for the global one. */

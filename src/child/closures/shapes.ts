@@ -4,6 +4,7 @@ import { EventEmitter } from 'node:events'
 import { types } from 'node:util'
 import type { Closure } from '../../shared/sanitize/closures.ts'
 import { className, isDomNode } from '../../shared/sanitize/reading.ts'
+import type { Registry } from '../../shared/sanitize/registered.ts'
 import { fileOf, isNative, sourceOf } from './captures.ts'
 import { inspect } from './inspector.ts'
 import { CREATE_INSIDE, Refusal } from './refusal.ts'
@@ -72,6 +73,15 @@ export function prototypeOf(
 export function classWithPrototype(value: object): Closure | undefined {
   const owner = classOf(value)
   return owner && isClassSource(sourceOf(owner)) ? owner : undefined
+}
+
+/** What superjson makes of a value that it has rules for. A copy serves a class that is only registered better. */
+export function registeredText(value: object, registry: Registry | undefined): string | undefined {
+  if (!registry || typeof value === 'function') return undefined
+  const { customTransformerRegistry, classRegistry } = registry
+  const hasRules =
+    customTransformerRegistry.findApplicable(value) || classRegistry.getAllowedProps(value.constructor as never)
+  return hasRules ? registry.stringify(value) : undefined
 }
 
 /** A small Buffer is a view of a pool, whose other bytes are not the user's to send. */

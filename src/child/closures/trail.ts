@@ -11,6 +11,11 @@ export function follow(from: Trail | undefined, step: Trail['step']): Trail {
   return { from, step, depth: (from?.depth ?? 0) + 1 }
 }
 
+/** Whether its last step is a variable that a closure captured. */
+export function isCaptured({ from, step }: Trail): boolean {
+  return from !== undefined && typeof step === 'object' && 'variable' in step
+}
+
 /** Such as `send → services.gateway`, where the function `send` captured `services`. */
 export function formatTrail(trail: Trail | undefined): string {
   const paths: Step[][] = [[]]
