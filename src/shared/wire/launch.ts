@@ -5,10 +5,20 @@ import { fileURLToPath } from 'node:url'
 /** On SIGINT, Node prints where JavaScript is running: the stack of a stuck test, with no debugger port. */
 export const SPAWN_FLAGS: string[] = ['--trace-sigint']
 
+/**
+ * A fork optimizes on the test's own thread, and ends before most of that pays. With these a function must run about ten
+ * times as long first, which a loop that computes does within milliseconds.
+ */
+const OPTIMIZE_LATER =
+  Number.parseInt(process.versions.v8, 10) < 12
+    ? ['--interrupt-budget=1500000']
+    : ['--invocation-count-for-maglev=4000', '--invocation-count-for-turbofan=30000']
+
 export const FORK_FLAGS: string[] = [
   // V8's helper threads do not survive a fork, so a process that will be forked must not rely on any.
   '--single-threaded',
   '--v8-pool-size=1',
+  ...OPTIMIZE_LATER,
   // To V8 a fork server looks idle, so each of its forks would start by collecting garbage and dropping compiled code.
   '--no-memory-reducer',
   '--no-flush-bytecode',
