@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from 'vitest'
+import { IS_WINDOWS } from '../support/processes.js'
 import { createProject, run, testFile } from '../support/project.js'
 
 const HEAD = `
@@ -71,7 +72,10 @@ test('such work meets no early afterAll, and keeps no address and no test waitin
   expect(result.output).not.toContain('cut short')
 })
 
-test('the run says once where it cut work short, and does not fail for what stock Vitest would not reach', async () => {
+test('the run says once where it cut work short, and does not fail for what stock Vitest would not reach', async ({
+  skip,
+}) => {
+  skip(IS_WINDOWS, 'under Wine, processes start too slowly for nine to linger at once')
   const files = {
     'many.test.ts': file(`
       test.each(Array.from({ length: 10 }, (_, index) => index))('%i', () => void setInterval(() => {}, 10))
