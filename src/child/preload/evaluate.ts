@@ -10,7 +10,7 @@ import { type PackageGraph, packageFolderOf, walkPackage } from './package-graph
 import { loader, onRequire } from './require-hook.ts'
 import { type Read, substitutes, type Write } from './trace.ts'
 import { watchEvaluation } from './watch/all.ts'
-import { hostObjects } from './watch/properties.ts'
+import { hostObjects } from './watch/host.ts'
 
 const now = performance.now.bind(performance)
 const VITEST_PACKAGE = /\/node_modules\/(vitest|@vitest\/[^/]+|chai|vitest-isolate)$/

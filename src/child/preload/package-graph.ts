@@ -4,9 +4,9 @@ import { fileURLToPath } from 'node:url'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { readText } from '../real-fs.ts'
 
-const STATIC_IMPORT =
-  /(?:^|[;}]|\*\/)\s*(?:import|export)\b\s*(?:((?:[\w$\s,*{}]|\/\/.*\n|\/\*[^*]*\*\/)+?)from\s*)?["']([^"'\n]+)["']/gm
 const { cache: commonJsModules } = createRequire(import.meta.url)
+
+let lexer: typeof import('es-module-lexer') | undefined
 
 /** A module that the walk reached. */
 export interface Reached {
@@ -26,6 +26,12 @@ export interface PackageGraph {
   builtins: Map<string, Set<string>>
   /** The sources that import `env` from `node:process` by name. */
   envUsers: string[]
+}
+
+/** Call before the first walk. Only a template needs it. */
+export async function loadLexer(): Promise<void> {
+  lexer ??= await import('es-module-lexer')
+  await lexer.init
 }
 
 /** Follows the static imports of an ES module. A CommonJS module has none. */
@@ -52,7 +58,10 @@ export function walkPackage(entry: string, isKnown: (path: string) => boolean): 
     if (isKnown(reached.path)) return void graph.known.push(reached)
     const isScript = /\.(cjs|json|node)$/.test(url) || reached.path in commonJsModules
     const source = isScript ? '' : (tryOrUndefined(() => readText(reached.path)) ?? '')
-    for (const [, clause = '', specifier = ''] of source.matchAll(STATIC_IMPORT)) {
+    for (const { n: specifier, d: dynamicStart, ss: start, s: end } of tryOrUndefined(() => lexer?.parse(source)[0]) ??
+      []) {
+      if (specifier === undefined || dynamicStart !== -1) continue
+      const clause = source.slice(start, end)
       if (isBuiltin(specifier)) noteBuiltin(graph, specifier.replace(/^(node:)?/, 'node:'), clause, source)
       else visit(resolve(specifier, url) ?? '', /^[^.#/]/.test(specifier), reached.path)
     }

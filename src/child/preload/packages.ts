@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks'
 import type { PackageReport } from '../../shared/wire/preload.ts'
 import { evaluatePackage, type Package } from './evaluate.ts'
 import { openInspector } from './hidden-state.ts'
+import { loadLexer } from './package-graph.ts'
 import { onRequire } from './require-hook.ts'
 
 /** Below this, starting again after a refusal costs less than finding the other refusals first. */
@@ -23,6 +24,7 @@ export class Packages {
     const queue = [...ids]
     const started = performance.now()
     if (ids.length > 0) {
+      await loadLexer()
       openInspector()
       onRequire(() => {})
     }

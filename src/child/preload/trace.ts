@@ -53,6 +53,12 @@ export class Trace {
     this.refusal ??= reason
   }
 
+  /** For a listener of `intercept`: keeps the call from doing what only the files are to do. */
+  forbid(reason: string): never {
+    this.refuse(reason)
+    throw new Error(`A package that ${reason} is not loaded ahead.`)
+  }
+
   /** Endings run last to first. */
   onEnd(ending: () => void): void {
     this.#endings.push(ending)

@@ -55,10 +55,8 @@ export class ModuleGraph {
       const node = await this.#nodeOf(server, url, importer)
       if (!node) return
       prediction.modules.push(node.module)
-      const { externalize } = node.module.result
-      if (externalize?.startsWith('file:')) prediction.packages.push(externalize)
-      else if (externalize?.startsWith('/') && externalize !== url)
-        prediction.packages.push(pathToFileURL(externalize).href)
+      const entry = entryOf(node.module.result)
+      if (entry) prediction.packages.push(entry)
       for (const each of node.replaced) replaced.add(each)
       for (const each of node.restored) replaced.delete(each)
       // Started together, so that their transforms overlap.
@@ -107,4 +105,11 @@ async function fetchNode(server: ModuleServer, url: string, importer: string | u
     (await Promise.all(specifiers.map((each) => server.resolve(each, file ?? id)))).flatMap((each) => each?.url ?? [])
   const [replaced, restored] = await Promise.all([urlsOf(imports.replaced), urlsOf(imports.restored)])
   return { module, importer: file ?? id, urls: imports.urls, replaced, restored }
+}
+
+/** With a query, Node evaluates a module apart from its other imports. */
+function entryOf({ externalize = '' }: FetchResult): string | undefined {
+  if (externalize.includes('?') || externalize.startsWith('/@')) return undefined
+  if (externalize.startsWith('file:')) return externalize
+  return externalize.startsWith('/') ? pathToFileURL(externalize).href : undefined
 }

@@ -1,4 +1,3 @@
-import { isBuiltin } from 'node:module'
 import process from 'node:process'
 import { peek } from '../../../shared/sanitize/reading.ts'
 import type { Mentions } from '../mentions.ts'
@@ -8,9 +7,10 @@ import { loader } from '../require-hook.ts'
 import { Trace } from '../trace.ts'
 import { watchBuiltinCalls, watchEffects } from './effects.ts'
 import { watchFiles } from './files.ts'
+import { hostObjects, noteHost } from './host.ts'
 import { intrinsics, watchIntrinsics } from './intrinsics.ts'
 import { watchPage } from './page.ts'
-import { hostObjects, PropertyWatcher } from './properties.ts'
+import { PropertyWatcher } from './properties.ts'
 import { watchSharedState } from './shared-state.ts'
 import { watchVariables } from './variables.ts'
 
@@ -43,12 +43,13 @@ export function watchEvaluation(graph: PackageGraph, mentions: Mentions): Watch 
   const loaded = watchEffects(trace)
   const onPageRead = watchPage(trace, (prototype, name) => properties.watch(prototype, name, 2))
   watchFiles(trace)
-  watchVariables(trace, graph.envUsers)
+  watchVariables(trace, graph.envUsers, mentions)
   const shared = watchSharedState(trace)
   const hasCalls = new Set<object>()
 
   const properties: PropertyWatcher = new PropertyWatcher(trace, {
     isExempt: (value) => intrinsics.has(value) || BOOKKEEPING.includes(value) || value === peek(process, '_events'),
+    mentions,
     onRead(owner, key, value) {
       onPageRead(owner, key, value)
       if (owner !== globalThis || value === undefined) return false
@@ -82,16 +83,6 @@ export function watchEvaluation(graph: PackageGraph, mentions: Mentions): Watch 
       trace.end()
     },
   }
-}
-
-/** The environment's own dependencies have got hold of these unwatched. */
-function noteHost(): Set<PropertyKey> {
-  const loaded = (peek(process, 'moduleLoadList') as string[]).map((entry) => entry.replace('NativeModule ', 'node:'))
-  const globals = stateOf(globalThis)
-  const builtins = loaded.filter(isBuiltin).map((id) => getBuiltinModule(id))
-  for (const value of [process, process.env, ...builtins, ...globals.descriptors.map((each) => each?.value)])
-    if (isObject(value)) hostObjects.add(value)
-  return new Set(globals.keys)
 }
 
 /** Node adds to an event's array of listeners in place. */

@@ -1,12 +1,15 @@
 // What a package may do as it loads that can neither be undone nor repeated for each file.
+import { ChildProcess } from 'node:child_process'
+import { Server, Socket } from 'node:net'
 import process from 'node:process'
 import { peek } from '../../../shared/sanitize/reading.ts'
-import { effects } from '../../activity/outside.ts'
 import { pendingTimers, timersMade } from '../../activity/timers.ts'
+import { bindingOf } from '../../real-fs.ts'
 import { listenToDraws } from '../../template/random/draws.ts'
 import { resourceSnapshot } from '../../template/resource-snapshot.ts'
 import type { Trace } from '../trace.ts'
 
+const SPAWN_SYNC = bindingOf('spawn_sync')
 const activeResources = process.getActiveResourcesInfo.bind(process)
 
 /** These draw only the seed of a generator that each fork renews, or a private key of their own. */
@@ -17,6 +20,7 @@ const SETTERS = /^(set(?!Timeout|Interval|Immediate|MaxListeners)[A-Z]|register|
 /** Returns what to call as soon as the package has loaded. */
 export function watchEffects(trace: Trace): () => void {
   watchResources(trace)
+  forbidOutside(trace)
   silence(trace)
   catchErrors(trace)
   listenToDraws(({ sites }) => MAY_DRAW.includes(sites[0].packageName ?? '') || trace.refuse('draws a random value'))
@@ -35,14 +39,22 @@ export function watchBuiltinCalls(trace: Trace, id: string, exports: object): vo
     trace.intercept(exports, key, () => trace.refuse(`calls ${key} of ${id}`))
 }
 
+/** The trial must leave no mark outside the process, since each file will make its own. */
+function forbidOutside(trace: Trace): void {
+  for (const owner of [ChildProcess.prototype, SPAWN_SYNC])
+    trace.intercept(owner, 'spawn', () => trace.forbid('starts a process'))
+  trace.intercept(Socket.prototype, 'connect', () => trace.forbid('opens a socket'))
+  trace.intercept(Server.prototype, 'listen', () => trace.forbid('opens a socket'))
+}
+
 function watchResources(trace: Trace): void {
   const before = resourceSnapshot()
   const signals = (): number => process.eventNames().filter((name) => String(name).startsWith('SIG')).length
   const signalsBefore = signals()
-  effects.clear()
+  const { exitCode, title } = process
   trace.onEnd(() => {
     const now = resourceSnapshot()
-    for (const effect of effects.keys()) trace.refuse(effect)
+    if (process.exitCode !== exitCode || process.title !== title) trace.refuse('changes the process')
     if (now.addons.size > before.addons.size) trace.refuse('loads a native addon')
     if (now.threads > before.threads) trace.refuse('starts a thread')
     if (signals() > signalsBefore) trace.refuse('listens for a signal')

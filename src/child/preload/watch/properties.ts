@@ -1,23 +1,21 @@
 // Watches the objects that the host provides: the global object, built-in modules, and what hangs on them. For the
 // length of one evaluation each of their properties is an accessor, so that only what a package reads has to stay.
-import process from 'node:process'
 import { types } from 'node:util'
 import { peek } from '../../../shared/sanitize/reading.ts'
+import type { Mentions } from '../mentions.ts'
 import { isObject, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
-import { loader } from '../require-hook.ts'
 import { substitutes, type Trace } from '../trace.ts'
+import { canHide, hostObjects, isNodesOwn, isObjectPrototype } from './host.ts'
 
 const { defineProperty, getOwnPropertyDescriptor, getPrototypeOf, setPrototypeOf } = Reflect
 
 /** As in `globalThis.process.versions`. */
 const DEEPEST = 2
 
-/** All that any package has got from the host, which is therefore not that package's own state. */
-export const hostObjects: WeakSet<object> = new WeakSet()
-
 export interface PropertyRules {
   /** Objects that are watched in another way. */
   isExempt(value: object): boolean
+  mentions: Mentions
   /** Told of each property when it is first read. Returns whether it has taken over watching the value. */
   onRead(owner: object, key: PropertyKey, value: unknown): boolean
 }
@@ -67,14 +65,19 @@ export class PropertyWatcher {
     const watched: Watched = { name, depth, before: stateOf(owner), hidden: new Map(), seen: new Set() }
     this.#watched.set(owner, watched)
     hostObjects.add(owner)
-    const isFunction = typeof owner === 'function'
-    for (const key of watched.before.keys) {
-      const isInternal =
-        typeof key === 'symbol' ? owner !== globalThis : isFunction && /^(name|length)$/.test(String(key))
-      if (!isInternal && !Array.isArray(owner)) this.#hide(owner, key, watched)
-    }
+    const own = watched.before.keys.filter(
+      (key) => canHide(owner, key) && !substitutes.has(getOwnPropertyDescriptor(owner, key)?.value),
+    )
+    for (const key of watched.before.keys) if (canHide(owner, key)) this.#hide(owner, key, watched)
     if (Array.isArray(owner)) this.#trace.expect(name, () => JSON.stringify(owner))
-    if (isFunction) this.watch(getOwnPropertyDescriptor(owner, 'prototype')?.value, `${name}.prototype`, DEEPEST)
+    // `in` calls no accessor.
+    else
+      this.#trace.reads.push({
+        name: `the properties of ${name}`,
+        holds: () => own.every((key) => key in owner || !this.#rules.mentions(key)),
+      })
+    if (typeof owner === 'function')
+      this.watch(getOwnPropertyDescriptor(owner, 'prototype')?.value, `${name}.prototype`, DEEPEST)
     const prototype = getPrototypeOf(owner)
     if (!isObjectPrototype(prototype)) this.watch(prototype, name, DEEPEST)
     else if (Object.hasOwn(owner, 'constructor')) this.#watchMisses(owner)
@@ -189,19 +192,4 @@ export class PropertyWatcher {
     if (property && getOwnPropertyDescriptor(owner, key)?.get === property.get)
       defineProperty(owner, key, property.real)
   }
-}
-
-/** Node defines this for good when `fetch` or one of its classes is first read. */
-function isNodesOwn(key: PropertyKey): boolean {
-  const loaded = peek(process, 'moduleLoadList') as string[]
-  return (
-    String(key).startsWith('Symbol(undici.') &&
-    loaded.includes('NativeModule internal/deps/undici/undici') &&
-    !Object.keys(loader._cache).some((path) => path.includes('/node_modules/undici/'))
-  )
-}
-
-/** Of any realm: jsdom's classes have their own. */
-function isObjectPrototype(value: object | null): boolean {
-  return value !== null && getPrototypeOf(value) === null && Object.hasOwn(value, 'isPrototypeOf')
 }

@@ -4,8 +4,8 @@ import { types } from 'node:util'
 import { privateFieldsOf, scopesOf, type Variables } from '../hidden-state.ts'
 import { isObject, isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import type { Trace } from '../trace.ts'
+import { hostObjects } from './host.ts'
 import { intrinsics } from './intrinsics.ts'
-import { hostObjects } from './properties.ts'
 
 /** For each package that is loaded ahead. State is followed breadth first from the exports that it imports. */
 const MOST_OBJECTS = 1500

@@ -1,4 +1,5 @@
 import process from 'node:process'
+import type { Mentions } from '../mentions.ts'
 import type { Trace } from '../trace.ts'
 import { callingPackage } from './caller.ts'
 
@@ -6,7 +7,9 @@ const { env } = process
 /** The `debug` package, which much else depends on, lists all variables to find these. */
 const DEBUG_OPTION = /^debug_/i
 
-let listener: { read(key: string | symbol): void; list(): void } | undefined
+const READ_BY_OS = { HOME: 'homedir', TMPDIR: 'tmpdir', TMP: 'tmpdir', TEMP: 'tmpdir' }
+
+let listener: { read(key: string | symbol): void; ask(key: string | symbol): void; list(): void } | undefined
 
 /** One for all packages, since a package may read through the copy that an earlier one kept. */
 const substitute = new Proxy(env, {
@@ -18,6 +21,10 @@ const substitute = new Proxy(env, {
     listener?.read(key)
     return key in env
   },
+  getOwnPropertyDescriptor: (_, key) => {
+    listener?.ask(key)
+    return Reflect.getOwnPropertyDescriptor(env, key)
+  },
   set: (_, key, value) => Reflect.set(env, key, value),
   ownKeys: () => {
     listener?.list()
@@ -26,7 +33,7 @@ const substitute = new Proxy(env, {
 })
 
 /** Watches environment variables. `sources` have imported `env` by name, so all that they mention counts as read. */
-export function watchVariables(trace: Trace, sources: string[]): void {
+export function watchVariables(trace: Trace, sources: string[], mentions: Mentions): void {
   const before = { ...env }
   const seen = new Set<string>()
   const read = (key: string | symbol): void => {
@@ -40,6 +47,8 @@ export function watchVariables(trace: Trace, sources: string[]): void {
 
   // Node reads this one by itself.
   read('TZ')
+  for (const [key, method] of Object.entries(READ_BY_OS))
+    trace.reads.push({ name: `process.env.${key}`, holds: () => env[key] === before[key] || !mentions(method) })
   const folder = process.cwd()
   trace.expect('the working directory', () => process.cwd())
   for (const source of sources) {
@@ -53,6 +62,8 @@ export function watchVariables(trace: Trace, sources: string[]): void {
   }
   listener = {
     read: (key) => trace.note(() => read(key)),
+    // Listing asks for each that is there.
+    ask: (key) => trace.note(() => key in env || read(key)),
     list: () => trace.note(() => list(callingPackage() === 'debug' ? (key) => DEBUG_OPTION.test(key) : () => true)),
   }
   trace.replace(process, 'env', substitute)

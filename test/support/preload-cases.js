@@ -47,6 +47,11 @@ export const NODE_CASES = {
     kit: `import { env } from 'node:process'\n${value('env.ZONE')}`,
   },
   'absent-global': reads('typeof Bridge', `'undefined'`, `vi.stubGlobal('Bridge', {})`, `'object'`),
+  'deleted-global': reads(`'structuredClone' in globalThis`, 'true', 'delete globalThis.structuredClone', 'false'),
+  home: {
+    ...reads('', 'false', `process.env.HOME = '/elsewhere'`, 'true'),
+    kit: `import { homedir } from 'node:os'\n${value(`homedir() === '/elsewhere'`)}`,
+  },
   'kept-global': reads('fetch', 'fetch', `vi.stubGlobal('fetch', vi.fn())`, 'fetch'),
   clock: reads('new Date().getFullYear() > 2001', 'true', 'vi.useFakeTimers({ now: 0 })', 'false'),
   'stubbed-clock': reads('Date.now() > 5', 'true', `vi.spyOn(Date, 'now').mockReturnValue(1)`, 'false'),
@@ -158,6 +163,7 @@ export const NODE_CASES = {
     'expect([before, fixed]).toEqual([undefined, 1])',
     'const before = vi.hoisted(() => globalThis.fixed)',
   ),
+  disk: unshared(`import { appendFileSync } from 'node:fs'\nappendFileSync('marks', 'mark\\n')`, ''),
   prints: unshared(`console.log('logged by the package')\nprocess.stdout.write('written by the package\\n')`, ''),
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest'
-import { createProject, PATIENTLY } from '../support/project.js'
-import { DOM_CASES, NODE_CASES } from './preload-cases.js'
+import { DOM_CASES, NODE_CASES } from '../support/preload-cases.js'
+import { createProject, ENGINE, PATIENTLY } from '../support/project.js'
 
 const BY_NAME = `sequence: { sequencer: class { async shard(files) { return files } async sort(files) { return files.toSorted((a, b) => a.moduleId.localeCompare(b.moduleId)) } } }`
 /** A package with this line tells its loads apart. */
@@ -35,13 +35,13 @@ function filesOf(name, { kit, other, usual, odd, files = {} }) {
 async function runCases(cases, environment) {
   const files = Object.fromEntries(Object.entries(cases).flatMap(([name, each]) => filesOf(name, each)))
   const project = createProject({ files, test: `{ globals: true, environment: '${environment}', ${BY_NAME} }` })
-  const result = await project.run(process.env.ON_STOCK ? ['--pool=forks'] : [])
+  const result = await project.run()
   result.expectAllPassed(Object.keys(files).filter((path) => path.endsWith('.test.ts')).length)
   const verdicts = (isShared) => Object.fromEntries(Object.keys(cases).map((name) => [name, isShared(name)]))
   expect(verdicts((name) => new Set(project.lines(`${name}/loads`)).size === 1)).toEqual(
     verdicts((name) => cases[name].isShared),
   )
-  return result
+  return { project, result }
 }
 
 /** Three files that import `kit`, by default, and log which load of it they got. */
@@ -57,9 +57,10 @@ function sharing({ kit = '', top = () => '', files = {}, test = '', pool }) {
 
 const loadsOf = (project) => new Set(project.lines('loads')).size
 
-describe.runIf(process.platform === 'linux')('loading ahead', () => {
+describe.runIf(ENGINE === 'fork')('loading ahead', () => {
   test('no file can tell', async () => {
-    const result = await runCases(NODE_CASES, 'node')
+    const { project, result } = await runCases(NODE_CASES, 'node')
+    expect(project.lines('marks')).toHaveLength(2)
     expect([result.count('logged by the package'), result.count('written by the package')]).toEqual([2, 2])
   })
 
@@ -94,16 +95,31 @@ describe.runIf(process.platform === 'linux')('loading ahead', () => {
     expect(result.output).not.toMatch(/unprepared|abort/i)
   })
 
-  test('a module that a setup file writes is read as it is then', async () => {
+  test('V8 coverage is that of stock Vitest, with a shared module that one file mocks', async () => {
+    const names = Array.from({ length: 14 }, (_, n) => `part${n}`)
     const project = sharing({
-      top: () => `import { made } from './made'\nif (made !== 'new') throw new Error(made)`,
+      top: (n) =>
+        `import './all'\nimport { pick } from './part0'\npick(${n})\n${n === 3 ? `vi.mock('./part1', () => ({}))` : ''}`,
       files: {
-        'made.ts': `export const made = 'old'`,
-        'setup.ts': `require('node:fs').writeFileSync('made.ts', "export const made = 'new'")`,
+        'all.ts': names.map((name) => `import './${name}'\n`).join(''),
+        ...Object.fromEntries(
+          names.map((name) => [`${name}.ts`, 'export const pick = (n: number) =>\n  n > 1 ? 1 : 2\n']),
+        ),
       },
-      test: `setupFiles: ['./setup.ts']`,
+      test: `coverage: { enabled: true, reporter: ['json'] }`,
     })
-    ;(await project.run()).expectAllPassed(3)
+    const countsOf = async (run) => {
+      ;(await run).expectAllPassed(3)
+      return Object.entries(JSON.parse(project.read('coverage/coverage-final.json'))).map(([path, { s, b, f }]) => [
+        path,
+        s,
+        b,
+        f,
+      ])
+    }
+    const counts = await countsOf(project.run())
+    expect([loadsOf(project), counts.length]).toEqual([1, 15])
+    expect(counts).toEqual(await countsOf(project.runStock()))
   })
 
   test('stacks and import durations are those of a file that loaded everything itself', async () => {
@@ -147,4 +163,16 @@ describe.runIf(process.platform === 'linux')('loading ahead', () => {
     session.child.kill()
     await session.ended
   })
+})
+
+test('a module that a setup file writes is read as it is then', async () => {
+  const project = sharing({
+    top: () => `import { made } from './made'\nif (made !== 'new') throw new Error(made)`,
+    files: {
+      'made.ts': `export const made = 'old'`,
+      'setup.ts': `require('node:fs').writeFileSync('made.ts', "export const made = 'new'")`,
+    },
+    test: `setupFiles: ['./setup.ts']`,
+  })
+  ;(await project.run()).expectAllPassed(3)
 })
