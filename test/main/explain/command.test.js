@@ -41,7 +41,7 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
         file,
         test: nameOf(victim),
         culprits: inOrder.map(nameOf),
-        state: inOrder.map((at) => `${store[0]}.k${at}`),
+        state: culprits.toReversed().map((at) => `${store[0]}.k${at}`),
       }
       return { file, source: testFile(source), finding }
     })
