@@ -26,7 +26,7 @@ export async function runExplanation(
   const session = new Session(mode, progress)
   let vitest: Vitest | undefined
   try {
-    const opened = await openVitest(args, session, progress)
+    const opened = await openVitest(args, progress)
     vitest = opened.vitest
     session.root = vitest.config.root
     installPool(
@@ -45,11 +45,7 @@ export async function runExplanation(
   await (vitest ? vitest.exit() : process.exit())
 }
 
-async function openVitest(
-  args: string[],
-  session: Session,
-  progress: Progress,
-): Promise<{ vitest: Vitest; filters: string[] }> {
+async function openVitest(args: string[], progress: Progress): Promise<{ vitest: Vitest; filters: string[] }> {
   const { createVitest, parseCLI } = await importBesideVitest<typeof import('vitest/node')>('vitest/node')
   const { filter, options } = parseCLI(['vitest', ...args])
   if (options.watch || OTHER_COMMANDS.includes(args[0] ?? '')) {
@@ -58,17 +54,12 @@ async function openVitest(
   // As Vitest's command does.
   Object.assign(process.env, { TEST: 'true', VITEST: 'true', NODE_ENV: process.env.NODE_ENV ?? 'test' })
   const { exclude, reporter: _, ...given } = options as typeof options & { reporter?: unknown }
-  const counter: Reporter = {
-    onTestRunStart({ length }) {
-      session.files = length
-    },
-    onTestRunEnd: () => progress.clear(),
-  }
+  const quiet: Reporter = { onTestRunEnd: () => progress.clear() }
   const vitest = await createVitest('test', {
     ...given,
     ...(exclude && { cliExclude: [exclude].flat() }),
     ...{ run: true, watch: false, ui: false, bail: 0, includeTaskLocation: true },
-    reporters: [counter],
+    reporters: [quiet],
     // The stored results order the next run's files.
     cache: false,
     coverage: { enabled: false },
@@ -80,6 +71,7 @@ async function openVitest(
 async function explainAll(vitest: Vitest, filters: string[], session: Session): Promise<void> {
   const specifications = await vitest.getRelevantTestSpecifications(filters)
   if (specifications.length === 0 && !vitest.config.passWithNoTests) throw new Error('no test files were found.')
+  if (!vitest.config.shard) session.files = specifications.length
   const inBrowser = specifications.filter(({ project }) => project.config.browser.enabled)
   const { testModules, unhandledErrors } = await vitest.runTestSpecifications(
     specifications.filter((each) => !inBrowser.includes(each)),
@@ -89,9 +81,8 @@ async function explainAll(vitest: Vitest, filters: string[], session: Session): 
     const [error] = module.errors()
     if (error) unexplained.push(`${session.relativePath(module.moduleId)} does not load: ${error.message}`)
   }
-  if (explained.length + unexplained.length < session.files) {
-    throw new Error(`the search did not finish. ${(unhandledErrors[0] as Error | undefined)?.message ?? ''}`)
-  }
+  const isComplete = explained.length + unexplained.length >= testModules.length && unhandledErrors.length === 0
+  if (!isComplete) session.interruption = (unhandledErrors[0] as Error | undefined)?.message ?? 'It was cancelled.'
   for (const { moduleId } of inBrowser) unexplained.push(`${session.relativePath(moduleId)} runs in a browser.`)
 }
 
@@ -138,6 +129,7 @@ function conclude(session: Session, mode: Mode): number {
     const report = { findings: findings.map(({ origin, finding }) => toReportEntry(origin.file, finding)) }
     replaceFile(resolve(mode.report), `${JSON.stringify(report, undefined, 2)}\n`)
   }
+  if (session.interruption) throw new Error(`the search did not finish. ${session.interruption}`)
   const hasFailed = mode.fix && !mode.explain ? fixes.some(({ fix }) => fix.obstacle) : findings.length > 0
   return hasFailed ? 1 : 0
 }

@@ -25,7 +25,10 @@ export class Session {
   /** Fixes that are written and have not passed yet. While there are any, the pool's files are only checked. */
   readonly unchecked = new Set<Fix>()
   root = ''
-  files = 0
+  /** How many files there are, unless they are sharded. */
+  files: number | undefined
+  /** Why the search ended before its last file. */
+  interruption: string | undefined
   readonly #mode: Mode
   readonly #progress: Progress
   readonly #projects = new Map<Fix, string>()
@@ -51,7 +54,9 @@ export class Session {
     const { filepath } = loaded.file
     const source = this.#mode.fix ? readSource(filepath) : undefined
     const onProgress = (activity: string): void =>
-      this.#progress.set(`${this.explained.length} of ${this.files} files done. ${origin.file}: ${activity}`)
+      this.#progress.set(
+        `${this.explained.length}${this.files ? ` of ${this.files}` : ''} files done. ${origin.file}: ${activity}`,
+      )
     const result = await explainFile(loaded, onProgress)
     const fixes = source ? await planFixes(loaded, result) : []
     for (const fix of fixes) {
