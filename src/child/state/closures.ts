@@ -16,7 +16,8 @@ interface SharedScope {
 }
 
 const OWN_FOLDER = join(fileURLToPath(import.meta.url), '../../../')
-const TOOLING = /^(?:node:|$)|\/node_modules\/(?:@vitest\/[^/]+|vitest|vite|chai|jsdom|happy-dom)\/(?!node_modules\/)/
+const NODES_OWN = /^(?:node:|$)/
+const TOOLING = /\/node_modules\/(?:@vitest\/[^/]+|vitest|vite|chai|jsdom|happy-dom)\/(?!node_modules\/)/
 /** Vitest wraps a module in an anonymous function and a block, and Node wraps CommonJS in one. */
 const MODULE_SCOPE = /^(?:Module|Closure|Block)$/
 /** How many wrappers Vitest and the pool may have put around a test's function or a hook. */
@@ -41,7 +42,8 @@ export class Closures {
         seen.add(value)
         const { url, scopes } = this.#inspector.closureOf(value)
         if (!isTooling(url)) found.push(value)
-        const inner = isTooling(url) ? scopes.filter(({ description }) => description !== 'Module') : []
+        const inner =
+          isTooling(url) && !NODES_OWN.test(url) ? scopes.filter(({ description }) => description !== 'Module') : []
         return inner.flatMap((scope) => [...variablesOf(scope).values()])
       })
     }
@@ -78,7 +80,7 @@ export class Closures {
 }
 
 function isTooling(url: string): boolean {
-  return pathOf(url).startsWith(OWN_FOLDER) || TOOLING.test(url)
+  return NODES_OWN.test(url) || pathOf(url).startsWith(OWN_FOLDER) || TOOLING.test(url)
 }
 
 function pathOf(url: string): string {

@@ -2,6 +2,7 @@
 import { resolve } from 'node:path'
 import type { Reporter, Vitest } from 'vitest/node'
 import type { Mode } from '../../options/flags.ts'
+import { cutText } from '../../shared/sanitize/budgets.ts'
 import { replaceFile } from '../platform/replace-file.ts'
 import type { PoolMode } from '../pool-mode.ts'
 import { type ChoosePool, importBesideVitest, installPool } from '../vitest/command.ts'
@@ -79,7 +80,9 @@ async function explainAll(vitest: Vitest, filters: string[], session: Session): 
   const { explained, unexplained } = session
   for (const module of testModules) {
     const [error] = module.errors()
-    if (error) unexplained.push(`${session.relativePath(module.moduleId)} does not load: ${error.message}`)
+    if (error?.name === 'ProcessStartError') session.interruption = error.message
+    if (error)
+      unexplained.push(`${session.relativePath(module.moduleId)} does not load: ${cutText(error.message, 300)}`)
   }
   const isComplete = explained.length + unexplained.length >= testModules.length && unhandledErrors.length === 0
   if (!isComplete) session.interruption = (unhandledErrors[0] as Error | undefined)?.message ?? 'It was cancelled.'
