@@ -64,7 +64,7 @@ describe.runIf(ENGINE === 'fork')('loading ahead', () => {
     expect([result.count('logged by the package'), result.count('written by the package')]).toEqual([2, 2])
   })
 
-  test('no file can tell in jsdom', () => runCases(DOM_CASES, 'jsdom'))
+  test.for(['jsdom', 'happy-dom'])('no file can tell in %s', (environment) => runCases(DOM_CASES, environment))
 
   test('preload: false turns it off', async () => {
     const project = sharing({ pool: { preload: false } })

@@ -176,9 +176,9 @@ export const DOM_CASES = {
   ),
   feature: reads(`'share' in navigator`, 'false', 'navigator.share = () => {}', 'true'),
   method: reads(
-    `typeof document.createElement('p').animate`,
+    `typeof document.createElement('p').wobble`,
     `'undefined'`,
-    'Element.prototype.animate = () => {}',
+    'Element.prototype.wobble = () => {}',
     `'function'`,
   ),
   query: reads(

@@ -21,8 +21,11 @@ export function noteHost(): Set<PropertyKey> {
   return new Set(globals.keys)
 }
 
-/** Node defines this for good when `fetch` or one of its classes is first read. */
-export function isNodesOwn(key: PropertyKey): boolean {
+/** Whether a property that has changed is the host's bookkeeping, and no write of a package. */
+export function isHostsOwn(owner: object, key: PropertyKey): boolean {
+  // happy-dom keeps a node's caches under symbols.
+  if (typeof key === 'symbol' && Symbol.keyFor(key) === undefined && 'ownerDocument' in owner) return true
+  // Node defines this for good when `fetch` or one of its classes is first read.
   const loaded = peek(process, 'moduleLoadList') as string[]
   return (
     String(key).startsWith('Symbol(undici.') &&

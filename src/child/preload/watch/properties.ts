@@ -5,7 +5,7 @@ import { peek } from '../../../shared/sanitize/reading.ts'
 import type { Mentions } from '../mentions.ts'
 import { isObject, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import { substitutes, type Trace } from '../trace.ts'
-import { canHide, hostObjects, isNodesOwn, isObjectPrototype } from './host.ts'
+import { canHide, hostObjects, isHostsOwn, isObjectPrototype } from './host.ts'
 
 const { defineProperty, getOwnPropertyDescriptor, getPrototypeOf, setPrototypeOf } = Reflect
 
@@ -53,7 +53,8 @@ export class PropertyWatcher {
   stop(): void {
     for (const [root, prototype] of this.#rerooted) setPrototypeOf(root, prototype)
     for (const [owner, { hidden }] of this.#watched) for (const key of [...hidden.keys()]) this.#restore(owner, key)
-    for (const { before, name } of this.#watched.values()) traceChanges(before, name, this.#trace, isNodesOwn)
+    for (const { before, name } of this.#watched.values())
+      traceChanges(before, name, this.#trace, (key) => isHostsOwn(before.owner, key))
   }
 
   has(owner: object): boolean {
