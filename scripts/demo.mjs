@@ -1,10 +1,14 @@
-// Runs fixtures/demo on stock Vitest and on the pool. Exits with 0 where the pool's outcome is the intended one.
+// Runs fixtures/demo on stock Vitest and on the pool, has its polluter named, and times a small application on both.
+// Exits with 0 where the pool's outcome is the intended one.
 import { spawnSync } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { runProject } from '../bench/project.mjs'
+import { SIDES, WORKLOADS } from '../bench/workloads.mjs'
 
+const COMMAND = fileURLToPath(new URL('../dist/cli.js', import.meta.url))
 const VITEST = fileURLToPath(new URL('../node_modules/vitest/vitest.mjs', import.meta.url))
 const FIXTURE = fileURLToPath(new URL('../fixtures/demo', import.meta.url))
 const INTENDED = {
@@ -22,6 +26,23 @@ for (const name of Object.keys(INTENDED)) {
   console.log(`${name}\n  stock: ${stock.get(name) ?? 'no result'}\n  pool:  ${isolated.get(name) ?? 'no result'}`)
 }
 const wrong = Object.keys(INTENDED).filter((name) => !INTENDED[name].test(isolated.get(name)))
+
+console.log('\n======== Why "starts empty" fails on stock Vitest: vitest-isolate run --isolate-explain\n')
+const explained = spawnSync(process.execPath, [COMMAND, 'run', 'cart', '--isolate-explain'], {
+  cwd: FIXTURE,
+  encoding: 'utf8',
+})
+console.log(explained.stdout)
+if (!/Fails after: .*adds an item/.test(explained.stdout)) wrong.push('the polluter')
+
+const { work, create, mustPass } = WORKLOADS.front
+console.log(`======== The time of a whole run: ${work}\n`)
+for (const { label, pool } of [SIDES.forks, SIDES.test]) {
+  const { seconds, tests } = await runProject(create(pool))
+  console.log(`  ${seconds.toFixed(1).padStart(5)} s  ${label.replaceAll('`', '')}`)
+  if (tests.filter(({ status }) => status === 'passed').length < mustPass) wrong.push(label)
+}
+
 console.log(wrong.length === 0 ? '\nThe pool gave the intended outcome.' : `\nNot as intended: ${wrong.join(', ')}`)
 process.exitCode = wrong.length === 0 ? 0 : 1
 
