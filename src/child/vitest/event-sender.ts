@@ -39,6 +39,11 @@ export class EventSender {
     this.#host[canWait ? 'sendWithNext' : 'send']({ type: 'event', task: task.id, event, update })
   }
 
+  /** For a suite whose events the main process does without. A hook may yet change its result. */
+  noteUnsent(suite: Task): void {
+    this.#remember(suite, { result: suite.result, meta: {} })
+  }
+
   /** Vitest says nothing of a failure until the next hook or the test's end, which a crash may never reach. */
   sendFailing(failures: Failure[]): void {
     withRealBuiltins(() => {

@@ -95,7 +95,11 @@ export class RunnerAdapter {
     runner.onBeforeCollect = (paths) => {
       this.#parts.onReady()
       // By now Vitest has wrapped this hook with its own reporting.
-      watchEvents(runner, onTaskUpdate, (id, event) => withRealBuiltins(() => this.#onEvent(id, event)))
+      watchEvents(runner, onTaskUpdate, (id, event) => {
+        const quiet = this.unit?.passThrough(id, event)
+        if (quiet) this.#events.noteUnsent(quiet)
+        else withRealBuiltins(() => this.#onEvent(id, event))
+      })
       return onBeforeCollect?.call(runner, paths)
     }
     runner.importFile = this.#catcher.guard(async (filepath, source) => {
@@ -175,7 +179,8 @@ export class RunnerAdapter {
     const runner = this.#runner
     const trace = runner.trace?.bind(runner) ?? ((_, attributes, action) => (action ?? (attributes as Callable))())
     runner.trace = (name, attributes, action) => {
-      if (!USER_CODE.test(name)) return trace(name, attributes, action)
+      if (!USER_CODE.test(name) || (name.startsWith('suite.') && this.unit?.isInBareSuite))
+        return trace(name, attributes, action)
       const span = (): Promise<unknown> => this.#runSpan(name, () => trace(name, attributes, action))
       return name.startsWith('suite.') ? this.#aroundSuiteSpan(name, span) : span()
     }

@@ -51,6 +51,21 @@ export class Unit {
     )
   }
 
+  /** Whether the runner is in a suite that has no hooks of its own, on its way to or from a single test. */
+  get isInBareSuite(): boolean {
+    return this.#isBare(this.#open[this.#open.length - 1]?.suite)
+  }
+
+  /** Follows the runner through such a suite, and returns it if nothing has happened there that is worth a message. */
+  passThrough(id: string, event: string): Task | undefined {
+    const suite = this.tasks.get(id)
+    if (!this.#isBare(suite) || suite?.mode !== 'run' || !this.includes(suite)) return undefined
+    const [errors, heap] = [suite.result?.errors, suite.result?.heap]
+    if (!event.startsWith('suite-') || errors || heap || Reflect.ownKeys(suite.meta).length > 0) return undefined
+    this.onEvent(suite, event)
+    return suite
+  }
+
   includes(task: Task): boolean {
     return this.#narrowing?.includes(task) ?? true
   }
@@ -76,7 +91,7 @@ export class Unit {
     } else if (event === 'before-hook-end') this.#narrow(task)
     else if (event === 'suite-finished') {
       this.#open.splice(
-        this.#open.findIndex(({ suite }) => suite === task),
+        this.#open.findLastIndex(({ suite }) => suite === task),
         1,
       )
     }
@@ -133,6 +148,10 @@ export class Unit {
 
   #narrow(suite: Suite): void {
     if (!this.#isTarget(suite)) this.#narrowing?.apply(suite)
+  }
+
+  #isBare(task: Task | undefined): boolean {
+    return this.attempt !== undefined && task?.type === 'suite' && task !== this.#file && !this.#hasCleanUp(task)
   }
 
   #isTarget(suite: Suite): boolean {

@@ -67,11 +67,6 @@ export class Report {
     return this.#suites.has(task as Suite)
   }
 
-  /** Whether reporters have heard of the suite. */
-  isOpen(suite: Suite): boolean {
-    return this.#suites.get(suite)?.result !== undefined
-  }
-
   /** Keeps a suite open while a unit may still add to it. The function that it returns lets go, once. */
   hold(suite: Suite): () => void {
     let isHeld = this.isMerged(suite) && !this.isFinished(suite)

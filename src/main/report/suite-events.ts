@@ -1,4 +1,4 @@
-import { parentOf, type Suite, type Task } from '../../shared/vitest/tasks.ts'
+import { ancestorsOf, parentOf, type Suite, type Task } from '../../shared/vitest/tasks.ts'
 import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
 import type { Progress } from '../run/progress.ts'
 import type { TaskEvent } from '../run/run-unit.ts'
@@ -11,7 +11,6 @@ export class SuiteEvents {
   readonly #report: Report
   readonly #times: FileTimes
   readonly #holds = new Map<Suite, () => void>()
-  readonly #left = new Set<Suite>()
   /** Suites that no process had entered before this one. */
   readonly #firstEntered = new Set<Suite>()
   #hookStarted = 0
@@ -42,8 +41,8 @@ export class SuiteEvents {
     if (result?.state === 'fail' && (event !== 'suite-finished' || !progress.hasFailure)) report.markFailed(suite)
     if (event !== 'suite-finished') return
     if (result?.errors?.length && !progress.hasReached(suite)) this.#onFailedSetUp(suite)
-    this.#left.add(suite)
-    if (suite !== this.#home) this.#holds.get(suite)?.()
+    if (!this.#home) this.keepOnlyOpen(progress)
+    else if (suite !== this.#home) this.#holds.get(suite)?.()
   }
 
   fail(suite: Suite, failure: Failure, isInSetUp: boolean): void {
@@ -52,8 +51,10 @@ export class SuiteEvents {
   }
 
   /** For a process that lingers: each suite may end as soon as it has left it. */
-  keepOnlyOpen(): void {
-    if (this.#home && this.#left.has(this.#home)) this.#holds.get(this.#home)?.()
+  keepOnlyOpen({ open }: Progress): void {
+    const innermost = open.at(-1)
+    const kept = innermost ? [innermost, ...ancestorsOf(innermost)] : []
+    for (const [suite, release] of this.#holds) if (!kept.includes(suite)) release()
     this.#home = undefined
   }
 

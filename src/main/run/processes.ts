@@ -133,7 +133,7 @@ export class Processes {
     suites: SuiteEvents,
     home: Suite,
   ): Promise<void> {
-    suites.keepOnlyOpen()
+    suites.keepOnlyOpen(progress)
     const ended = process.outcome.then((outcome) =>
       this.#settleRest({ state: 'ended', outcome, process, progress }, suites, home),
     )
