@@ -5,10 +5,11 @@ import type { PauseOrder, ToChild } from '../shared/wire/messages.ts'
 import { isInert, mayHaveChangedFiles } from './activity/inertia.ts'
 import { stopRecordingOrigins } from './activity/origin.ts'
 import { effects } from './activity/outside.ts'
+import { optionalAddon } from './addon.ts'
 import type { Channel } from './channel.ts'
 import { compileEagerly } from './eager-compilation.ts'
 import { wearMarker } from './marker.ts'
-import { killOwnProcess } from './own-process.ts'
+import { forkDepth, killOwnProcess } from './own-process.ts'
 import { writeSync } from './real-fs.ts'
 import type { Forking } from './template/forking.ts'
 import type { Host } from './vitest/host.ts'
@@ -25,6 +26,7 @@ export class Jobs {
   readonly #forking: Forking | undefined
   #worker: Worker | undefined
   #latest: Job['kind'] | undefined
+  #setUpDepth: number | undefined
   #deliver: ((job: Job) => void) | undefined
 
   constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined) {
@@ -43,7 +45,7 @@ export class Jobs {
     else if (message.type === 'proceed') this.#worker?.proceed(message.isFinal)
     else if (message.type === 'call-ended') this.#worker?.calls?.receive(message)
     else if (message.type === 'pause') void this.#pause(message.order)
-    else leave()
+    else this.#leave()
   }
 
   #begin({ job, marker, endsSilence }: Extract<ToChild, { type: 'job' }>): void {
@@ -82,7 +84,7 @@ export class Jobs {
     // The main process must see its descendants while it lives.
     const isLeaving = !effects.has('starts a process')
     this.#channel.send({ type: 'done', failure, mayHaveChangedFiles: mayHaveChangedFiles(), isLeaving })
-    if (isLeaving) leave()
+    if (isLeaving) this.#leave()
   }
 
   async #pause(order: PauseOrder): Promise<void> {
@@ -95,15 +97,18 @@ export class Jobs {
     const hazard = await this.#forking?.findHazard(stage)
     if (hazard) return this.#channel.send({ type: 'hazard', hazard })
     worker?.prepareToFork()
+    if (stage.cleansUpOnce) this.#setUpDepth ??= forkDepth()
     await this.#forking?.pause(order, stage)
   }
-}
 
-function leave(): void {
-  try {
-    exit(0)
-  } finally {
-    // Only reached where a test has disabled exiting.
-    killOwnProcess()
+  #leave(): void {
+    // The `exit` listeners of a shared set-up are part of its clean-up, and so are for its own process to run.
+    if (forkDepth() > (this.#setUpDepth ?? Number.POSITIVE_INFINITY)) optionalAddon?.exit(0)
+    try {
+      exit(0)
+    } finally {
+      // Only reached where a test has disabled exiting.
+      killOwnProcess()
+    }
   }
 }

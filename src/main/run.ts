@@ -15,7 +15,7 @@ interface User {
   abort(): void
 }
 
-interface Processes {
+interface Trees {
   roots: Roots
   environments: Environments
   preloads: Preloads
@@ -33,7 +33,7 @@ export class Run {
   timedOptions: Options | undefined
   readonly #project: Project
   readonly #said = new Set<string>()
-  #processes: Processes | undefined
+  #processes: Trees | undefined
   #processesBefore = 0
   #extraWorkers = 0
 
@@ -50,7 +50,7 @@ export class Run {
     project.onRunEnd((modules) => this.#end(modules))
   }
 
-  get processes(): Processes {
+  get processes(): Trees {
     if (!this.#processes) {
       const roots = new Roots()
       this.#processes = { roots, environments: new Environments(roots.sockets), preloads: new Preloads(roots.sockets) }

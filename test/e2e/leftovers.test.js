@@ -32,6 +32,24 @@ beforeAll(async () => {
         for (const name of ['timers', 'waitFor', 'child', 'request', 'soft', 'import']) await until(name)
         await sleep(1500)
       })`),
+    'hook.test.ts': file(`
+      beforeAll(() => void (fs.existsSync('hook') || setTimeout(() => fail('hook'), 400)))
+      test('first of its suite', () => mark('hook'))
+      test('outlasts it', () => sleep(1000))`),
+    'repeats.test.ts': file(`
+      test('repeated', { repeats: 1 }, ({ task }) => (task.result.repeatCount ? sleep(800) : void setTimeout(() => fail('repeats'), 100)))`),
+    'body.test.ts': file(`
+      test('body', async () => {
+        const server = http.createServer((_, response) => { response.write('a'); setTimeout(() => response.end(), 100).unref() })
+        await once(server.listen(0, '127.0.0.1'), 'listening')
+        void (await fetch('http://127.0.0.1:' + server.address().port)).text().then(() => fail('body'))
+      })
+      test('outlasts the body', () => sleep(1500))`),
+    'shared.test.ts': file(`
+      describe('shared', { meta: { isolateSetup: 'once' } }, () => {
+        afterAll(() => sleep(1000))
+        test('last of its file', () => void setTimeout(() => fail('shared'), 100))
+      })`),
     'late.ts': 'export {}',
     'memory.test.ts': file(`
       let isOpen = true
@@ -57,7 +75,11 @@ beforeAll(async () => {
 test('an error in work that a test did not await fails the run, and names that test', () => {
   const errors = result.unhandled.map(({ message, VITEST_TEST_NAME: name }) => `${name}: ${message}`)
   expect(errors.sort(), result.output).toEqual([
+    'body: body',
     'child: child',
+    'first of its suite: hook',
+    'last of its file: shared',
+    'repeated: repeats',
     'request: request',
     'timers: timers',
     'waitFor: waitFor',

@@ -93,6 +93,18 @@ describe.runIf(ENGINE === 'fork')("under setup: 'once'", () => {
         ),
         'port.test.ts': serverTests(`0`),
         'path.test.ts': serverTests(`'app.sock'`),
+        'exit.test.ts': file(`
+          beforeAll(() => void process.on('exit', () => note('exit')))
+          describe.concurrent.each(['one', 'two'])('%s', () => {
+            afterAll(() => note('down'))
+            test('runs', () => {})
+          })
+          beforeAll(() => once(net.createServer().listen('exit.sock'), 'listening').then(() => {}))`),
+        'killed.test.ts': file(`
+          describe('lost', () => {
+            afterAll(() => {})
+            test('dies with its template', () => { process.kill(process.ppid, 'SIGKILL'); return new Promise(() => {}) })
+          })`),
         'deaths.test.ts': file(`
           const die = () => process.kill(process.pid, 'SIGKILL')
           beforeAll(() => note('up'))
@@ -107,13 +119,21 @@ describe.runIf(ENGINE === 'fork')("under setup: 'once'", () => {
 
     test.each(['port', 'path'])('each test has its own copy of a server on a %s, and so has afterAll', (name) => {
       const failed = result.tests.filter(({ state }) => state === 'failed').map((each) => each.name)
-      expect(failed, result.output).toEqual(Array(2).fill('dies with a connection waiting'))
+      expect(
+        failed.filter((each) => !each.includes('template')),
+        result.output,
+      ).toEqual(Array(2).fill('dies with a connection waiting'))
       expect(project.lines(`${name}.test.ts.notes`)).toEqual(['up', '1'])
     })
 
     test.each(Object.entries(HAZARDS))('a %s is set up in each process, and the run says where', (name, [, reason]) => {
       expect(project.lines(`${name}.test.ts.notes`)).toEqual(['up', 'up'])
       expect(result.output).toMatch(new RegExp(`A set-up that ${reason} .*\n  ${name}.test.ts \\(${name}.test.ts:8\\)`))
+    })
+
+    test('exit listeners and the clean-ups of concurrent suites run once, and a lost set-up fails its suite', () => {
+      expect(project.lines('exit.test.ts.notes'), result.output).toEqual(['down', 'down', 'exit'])
+      expect(result.suite('lost').errors[0].message).toContain('the clean-up of that set-up did not run')
     })
 
     test('a hook that dies or hangs is one error on its suite, and costs no outer set-up', () => {

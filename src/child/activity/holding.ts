@@ -23,7 +23,7 @@ export function fixListeners(): void {
 }
 
 export function boundDatagramSockets(): { close(): void }[] {
-  return [...datagramSockets].filter((socket) => tryOrUndefined(() => socket.address().port))
+  return [...datagramSockets.keys()].filter((socket) => tryOrUndefined(() => socket.address().port))
 }
 
 /** Only native code takes locks, and only on a file that it has opened. */

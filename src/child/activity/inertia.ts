@@ -1,17 +1,11 @@
 // Whether a file may be loaded in one process while another runs its test. See main/templates/spare-load.ts.
-import { subscribe } from 'node:diagnostics_channel'
 import { withRealBuiltins } from '../builtins.ts'
 import { activeResources, hasRequests } from '../event-loop.ts'
 import { mayHaveNativeCode } from './holding.ts'
-import { datagramSockets, effects, listeners } from './outside.ts'
+import { datagramSockets, effects, listeners, threads } from './outside.ts'
 import { pendingTimers } from './timers.ts'
 
 const WAKES_THE_PROCESS = ['Immediate', 'MessagePort', 'FSEventWrap', 'StatWatcher']
-
-let hasThread = false
-subscribe('worker_threads', () => {
-  hasThread = true
-})
 
 /** Whether all that the process has done is in its memory, and nothing would go on in it while it waits. */
 export function isInert(): boolean {
@@ -25,6 +19,7 @@ export function isInert(): boolean {
 /** What other processes, threads and native code write cannot be seen. */
 export function mayHaveChangedFiles(): boolean {
   return withRealBuiltins(
-    () => effects.has('writes to the disk') || effects.has('starts a process') || hasThread || mayHaveNativeCode(),
+    () =>
+      effects.has('writes to the disk') || effects.has('starts a process') || threads.length > 0 || mayHaveNativeCode(),
   )
 }

@@ -1,10 +1,11 @@
 // Work that tests start and do not await. On stock Vitest it goes on during later tests, and its error fails the run.
+import type { Socket } from 'node:net'
 import { performance } from 'node:perf_hooks'
 import type { FromChild } from '../../shared/wire/messages.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { activeResources, hasRequests, oneMoreTurn } from '../event-loop.ts'
 import { boundDatagramSockets, holdsLock } from './holding.ts'
-import { children, connections, effects, type Listener, openListeners } from './outside.ts'
+import { children, connections, effects, type Listener, type Open, openListeners } from './outside.ts'
 import { msUntilDue, pendingTimers, sleep, type Timer, timersMade } from './timers.ts'
 
 /** How long after the tests their work may go on: beside later tests, and while those have to wait for it. */
@@ -19,6 +20,7 @@ const now = performance.now.bind(performance)
 export class Leftovers {
   readonly #send: (message: FromChild) => void
   readonly #awaitsAnswer: () => boolean
+  readonly #awaitsSetUp: boolean
   readonly #firstTimer = timersMade() + 1
   readonly #sentBytes = new Map([...connections.values()].map(({ socket }) => [socket, socket.bytesWritten]))
   readonly #earlierChildren = new Set(children.keys())
@@ -31,7 +33,8 @@ export class Leftovers {
   #proceed: 'no' | 'once' | 'always' = 'no'
 
   /** `awaitsAnswer` says whether a call to the main process is open, as for an `import()`. */
-  constructor(send: (message: FromChild) => void, awaitsAnswer: () => boolean) {
+  constructor(send: (message: FromChild) => void, awaitsAnswer: () => boolean, awaitsSetUp: boolean) {
+    this.#awaitsSetUp = awaitsSetUp
     this.#send = send
     this.#awaitsAnswer = awaitsAnswer
   }
@@ -127,7 +130,11 @@ export class Leftovers {
   }
 
   #timers(): Timer[] {
-    return pendingTimers().flatMap(({ timer, serial }) => (serial >= this.#firstTimer && timer.hasRef() ? [timer] : []))
+    const isSetUps = (timer: Timer): boolean =>
+      this.#awaitsSetUp && !timer._repeat && timer._idleTimeout <= BACKGROUND_MS
+    return pendingTimers().flatMap(({ timer, serial }) =>
+      timer.hasRef() && (serial >= this.#firstTimer || isSetUps(timer)) ? [timer] : [],
+    )
   }
 
   #hasInputOrOutput(): boolean {
@@ -139,8 +146,17 @@ export class Leftovers {
   #awaitsSocket(): boolean {
     return [...connections.values()].some(({ socket, answeredBytes }) => {
       const sentBefore = Math.max(answeredBytes, this.#sentBytes.get(socket) ?? 0)
-      return !socket.destroyed && (socket.connecting || socket.bytesWritten > sentBefore)
+      return (
+        !socket.destroyed && (socket.connecting || socket.bytesWritten > sentBefore || this.#receivesResponse(socket))
+      )
     })
+  }
+
+  /** HTTP clients keep a connection referenced until its response is whole. */
+  #receivesResponse(socket: Open<Socket>): boolean {
+    if (socket.bytesWritten === this.#sentBytes.get(socket) || !socket._handle?.hasRef?.()) return false
+    const isFetchs = Object.getOwnPropertySymbols(socket).some(({ description }) => description === 'parser')
+    return isFetchs || Boolean(Reflect.get(socket, '_httpMessage'))
   }
 
   #awaitsChild(): boolean {

@@ -9,7 +9,7 @@ import { captureOrigin, type Origin } from './origin.ts'
 
 export type Effect = 'writes to the disk' | 'opens a socket' | 'starts a process'
 
-type Handle = { fd: number; close(): void }
+type Handle = { fd: number; close(): void; hasRef?(): boolean }
 export type Open<Resource> = Resource & { _handle?: Handle | null }
 
 export interface Listener {
@@ -36,7 +36,9 @@ export const effects: Map<Effect, Origin> = new Map()
 export const listeners: Set<Listener> = new Set()
 export const connections: Map<object, Connection> = new Map()
 export const children: Map<ChildProcess, Origin> = new Map()
-export const datagramSockets: Set<{ address(): { port: number }; close(): void }> = new Set()
+export const datagramSockets: Map<{ address(): { port: number }; close(): void }, Origin> = new Map()
+/** Where each Worker was started. */
+export const threads: Origin[] = []
 
 /** Call once the pool's own channel is connected. */
 export function watchOutside(): void {
@@ -51,7 +53,8 @@ export function watchOutside(): void {
     children.set((message as { process: ChildProcess }).process, captureOrigin())
     note('starts a process')
   })
-  subscribe('udp.socket', (message) => void datagramSockets.add((message as { socket: never }).socket))
+  subscribe('udp.socket', (message) => void datagramSockets.set((message as { socket: never }).socket, captureOrigin()))
+  subscribe('worker_threads', () => void threads.push(captureOrigin()))
   before(Server.prototype, '_listen2', (server, [address, port]) => {
     const path = port === -1 && typeof address === 'string' ? address : undefined
     listeners.add({ server: server as Server, isFixed: Boolean(port), path, origin: captureOrigin() })

@@ -5,7 +5,15 @@ import { ADDON_PATH } from '../../shared/wire/launch.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
 import { mayHaveNativeCode } from '../activity/holding.ts'
 import { type Origin, placeOf } from '../activity/origin.ts'
-import { children, connections, effects, type Listener, openListeners } from '../activity/outside.ts'
+import {
+  children,
+  connections,
+  datagramSockets,
+  effects,
+  type Listener,
+  openListeners,
+  threads,
+} from '../activity/outside.ts'
 import { runningTimers, settles } from '../activity/settling.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { hasChildren, type ResourceSnapshot, resourceSnapshot } from './resource-snapshot.ts'
@@ -50,13 +58,14 @@ export class HazardCheck {
   #cannotBeShared(now: ResourceSnapshot, isIdle: boolean): Hazard | undefined {
     const before = this.#before
     if (hasChildren()) return hazard('starts a process', [...children.values()].at(-1))
-    if (now.threads > before.threads) return hazard('starts a thread')
+    if (now.threads > before.threads) return hazard('starts a thread', threads.at(-1))
     const copied = openListeners().flatMap((each) => (canBeCopied(each) ? [String(each.server._handle?.fd)] : []))
     const [, opened] =
       [...now.descriptors].find(
         ([fd, target]) => before.descriptors.get(fd) !== target && !HARMLESS.test(target) && !copied.includes(fd),
       ) ?? []
-    if (opened?.startsWith('socket:')) return hazard('opens a socket', [...connections.values()][0]?.origin)
+    if (opened?.startsWith('socket:'))
+      return hazard('opens a socket', [...connections.values()][0]?.origin ?? [...datagramSockets.values()].at(-1))
     if (opened?.startsWith('/')) return { reason: 'opens a file', place: opened }
     if (opened)
       return hazard(opened.includes('inotify') ? 'opens a file watcher' : 'opens a pipe or another descriptor')

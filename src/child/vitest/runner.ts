@@ -20,7 +20,7 @@ import type { Sanitizer } from './sanitizer.ts'
 import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
 import { prepareCoverageFolder } from './subprocess-coverage.ts'
 import { describeTree, outlineOf } from './tree.ts'
-import { Unit } from './unit.ts'
+import { UnitDriver } from './unit-driver.ts'
 
 export interface RunnerParts {
   vitest: Vitest
@@ -45,7 +45,7 @@ const { queueMicrotask } = globalThis
 export class RunnerAdapter {
   savesSnapshots = false
   latestTest: Task | undefined
-  unit: Unit | undefined
+  unit: UnitDriver | undefined
   readonly #runner: Runner
   readonly #parts: RunnerParts
   readonly #phases: Phases
@@ -128,8 +128,14 @@ export class RunnerAdapter {
     const { load, host, sanitizer, vitest, awaitsAnswer } = this.#parts
     const hasScopedFixtures = (): boolean => this.#hasScopedFixtures
     this.#file = file
-    const [unit, loaded] = withRealBuiltins((): [Unit, Loaded] => {
-      const unit = new Unit(file, { vitest, host, awaitsAnswer, hasScopedFixtures, onJob: (job) => this.#onJob(job) })
+    const [unit, loaded] = withRealBuiltins((): [UnitDriver, Loaded] => {
+      const unit = new UnitDriver(file, {
+        vitest,
+        host,
+        awaitsAnswer,
+        hasScopedFixtures,
+        onJob: (job) => this.#onJob(job),
+      })
       for (const task of unit.tasks.values()) {
         if (task.type === 'suite')
           guardSuiteHooks(task, vitest, this.#catcher, this.#phases, (suite) => unit.onAroundAll(suite))
@@ -201,7 +207,7 @@ export class RunnerAdapter {
   }
 
   async #aroundSuiteSpan(name: string, span: () => Promise<unknown>): Promise<unknown> {
-    const unit = this.unit as Unit
+    const unit = this.unit as UnitDriver
     if (name === 'suite.beforeAll') {
       const cleanUps = await span()
       await unit.afterSetUp()

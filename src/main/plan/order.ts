@@ -6,7 +6,7 @@ export interface Group {
 }
 
 /** A suite's children as Vitest's runner takes them: in runs of concurrent and other tasks, shuffled by the seed. */
-export function groupsOf(suite: Suite, seed: number | undefined): Group[] {
+export function groupsOf(suite: Suite, seed: number): Group[] {
   const runs: Task[][] = []
   for (const task of suite.tasks) {
     const current = runs.at(-1)
@@ -22,7 +22,7 @@ export function groupsOf(suite: Suite, seed: number | undefined): Group[] {
 }
 
 /** The same seed must give the same order as on any other pool, so the generator is the one that Vitest uses. */
-function shuffled<Item>(items: Item[], seed = Date.now()): Item[] {
+function shuffled<Item>(items: Item[], seed: number): Item[] {
   const result = [...items]
   for (let step = 0; step < result.length; step++) {
     const last = result.length - 1 - step

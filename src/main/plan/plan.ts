@@ -29,7 +29,7 @@ export interface Unit {
   home: Suite
   /** The scope whose template it is forked from. Without one it starts from the loaded file. */
   setUp: Scope | undefined
-  /** The suites around it in which other units come after it. */
+  /** The suites around it in which other work comes after it. */
   lingersIn: Suite[]
 }
 
@@ -51,7 +51,7 @@ export interface Plan {
 export interface Settings {
   per: 'test' | 'file'
   setup: 'each' | 'once'
-  seed: number | undefined
+  seed: number
   /** The ids of suites with `beforeAll`, `afterAll` or `aroundAll` hooks. */
   suitesWithHooks: Set<string>
 }
@@ -65,7 +65,12 @@ export function planFile(file: File, settings: Settings): Plan {
   const unitOf = groupIntoUnits(file, settings)
   const units = [...new Set(unitOf.values())]
   const scopes = new Map<Suite, Scope>()
-  const nodeOf = (task: Task, inheritedWish: unknown, outerSetUp: Scope | undefined): PlanNode[] => {
+  const nodeOf = (
+    task: Task,
+    inheritedWish: unknown,
+    outerSetUp: Scope | undefined,
+    hasOuterHooks: boolean,
+  ): PlanNode[] => {
     if (task.type === 'test' || isLeaf(task)) {
       const unit = unitOf.get(task)
       if (!unit) return [{ kind: 'skipped', task }]
@@ -75,13 +80,15 @@ export function planFile(file: File, settings: Settings): Plan {
     const sharesSetUp = wish === 'once' && settings.suitesWithHooks.has(task.id) && isSplit(task, unitOf)
     const scope: Scope = { kind: 'scope', suite: task, groups: [], sharesSetUp, outerSetUp, takes: 0 }
     scopes.set(task, scope)
-    scope.groups = groupsOf(task, settings.seed).map(({ concurrent, tasks }) => ({
-      concurrent,
-      nodes: tasks.flatMap((child) => nodeOf(child, wish, sharesSetUp ? scope : outerSetUp)),
-    }))
+    // Each template below runs these hooks too, and one's clean-up could undo them under another's tests.
+    const hasRepeatedHooks = !sharesSetUp && (hasOuterHooks || settings.suitesWithHooks.has(task.id))
+    scope.groups = groupsOf(task, settings.seed).map(({ concurrent, tasks }) => {
+      const nodes = tasks.flatMap((child) => nodeOf(child, wish, sharesSetUp ? scope : outerSetUp, hasRepeatedHooks))
+      return { nodes, concurrent: concurrent && !(hasRepeatedHooks && nodes.some(hasSharedSetUp)) }
+    })
     return [scope]
   }
-  const [root] = nodeOf(file, settings.setup, undefined) as [PlanNode]
+  const [root] = nodeOf(file, settings.setup, undefined, false) as [PlanNode]
   const leafCount = (node: Task): number =>
     node.type === 'test' || isLeaf(node) ? 1 : node.tasks.reduce((sum, each) => sum + leafCount(each), 0)
   const wholeFile = units.find(
@@ -149,14 +156,19 @@ function placeUnits(plan: Plan, scopes: Map<Suite, Scope>): void {
     const home = scopes.get(unit.home)
     unit.setUp = home?.sharesSetUp ? home : home?.outerSetUp
     const around = [unit.home, ...ancestorsOf(unit.home)]
-    const [first] = unit.leaves
-    // A concurrent test is never the last: the others may outlast it.
-    const endsLast = (suite: Suite): boolean => !hasLaterUnits.has(suite) && !first?.concurrent
-    unit.lingersIn = around.filter((suite) => !endsLast(suite))
+    // Concurrent tests may outlast it, another attempt may follow, and a shared clean-up comes after it.
+    const mayBeLast = !unit.leaves[0]?.concurrent && likelyAttempts(unit) === 1
+    unit.lingersIn = around.filter(
+      (suite) => hasLaterUnits.has(suite) || !mayBeLast || (unit.setUp && suite === suite.file),
+    )
     for (const suite of around) hasLaterUnits.add(suite)
     ;(unit.setUp ?? plan).takes += likelyAttempts(unit)
   }
   for (const scope of scopes.values()) if (scope.sharesSetUp) (scope.outerSetUp ?? plan).takes++
+}
+
+function hasSharedSetUp(node: PlanNode): boolean {
+  return node.kind === 'scope' && (node.sharesSetUp || node.groups.some(({ nodes }) => nodes.some(hasSharedSetUp)))
 }
 
 function likelyAttempts({ shares, leaves: [test] }: Unit): number {

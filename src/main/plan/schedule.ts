@@ -11,7 +11,7 @@ export interface Actions {
   /** Returns whether the run is cancelled and the suite, which nothing has entered, has been reported as such. */
   cancelIfDue(suite: Suite): boolean
   /** Called once all units of the scope have ended. */
-  end(scope: Scope): Promise<void>
+  end(scope: Scope, slot: number): Promise<void>
 }
 
 interface Settings {
@@ -56,7 +56,7 @@ export class Schedule {
       if (concurrent) await (slot === undefined ? this.#inFreeSlot(together, own) : together(slot))
       else for (const node of nodes) await this.#visit(node, slot, own)
     }
-    const ended = Promise.all(own).then(() => this.#actions.end(scope))
+    const ended = Promise.all(own).then(() => this.#actions.end(scope, slot ?? this.#settings.slots.own))
     // The next suite's set-up may need what this one's holds.
     if (slot !== undefined || scope.sharesSetUp) await ended
     else sideBySide.push(awaitedLater(ended))

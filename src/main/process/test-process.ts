@@ -30,6 +30,7 @@ export class ProcessEndedError extends Error {
 
 /** A log has a heading and an object around it, so many small ones are a flood too. */
 const LOG_OVERHEAD_BYTES = 200
+const UNHELD_ERRORS = 10
 
 /** A supervised process, to which jobs are sent. It works for one owner at a time. */
 export class TestProcess implements Cancellable {
@@ -49,6 +50,7 @@ export class TestProcess implements Cancellable {
   #owner: Owner
   #caller: Caller | undefined
   #isSilent: boolean
+  #unhandled = 0
   #hasThrown = false
   #failure: Failure | undefined
   #onReady: ((answer: unknown) => void) | undefined
@@ -227,7 +229,9 @@ export class TestProcess implements Cancellable {
       latestTest: latestTest && String(latestTest),
       lateMs: numberOrNot(lateMs),
     }
-    this.#supervisor.show(encoded.length, () => this.#owner.sink.onUnhandled(error))
+    // Held-back output is dropped where a process turns out to be stuck, and these must fail the run even then.
+    if (++this.#unhandled <= UNHELD_ERRORS) this.#owner.sink.onUnhandled(error)
+    else this.#supervisor.show(encoded.length, () => this.#owner.sink.onUnhandled(error))
   }
 
   #answer(id: string | undefined, answer: Promise<object>): void {

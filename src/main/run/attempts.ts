@@ -21,6 +21,8 @@ export class Attempts {
   #result: TaskResult
   #hasFailedRepeat = false
   #wasFailedByPool = false
+  /** Set while the errors of an interrupted attempt are all that is known. */
+  #failedBefore: boolean
 
   /** `soFar` is the last that was heard of a test that was interrupted while Vitest itself ran the loop. */
   constructor(test: Test, vitestMajor: number, soFar?: Update) {
@@ -29,12 +31,24 @@ export class Attempts {
     this.meta = soFar?.meta
     this.#isVitest4 = vitestMajor === 4
     this.#options = declaredOptions(test)
+    this.#failedBefore = soFar?.result?.errors !== undefined
     this.#result = { ...soFar?.result, state: 'run', retryCount: retries }
     this.next = { repeat, retry: Math.min(retries, this.#options.retries), retries }
   }
 
   get result(): TaskResult {
     return this.#result
+  }
+
+  /** Where the run was cancelled between attempts, a failure so far stands, and otherwise there is no result. */
+  get final(): TaskResult | undefined {
+    if (!this.next) return this.#result
+    return this.#isFailing ? { ...this.#result, state: 'fail' } : undefined
+  }
+
+  /** Whether a repeat has failed, or the latest attempt has. One that passed on its retry has not. */
+  get #isFailing(): boolean {
+    return this.#hasFailedRepeat || (this.next?.retry ?? 0) > 0 || this.#failedBefore
   }
 
   /** The result so far, with what the running attempt has added. */
@@ -65,13 +79,14 @@ export class Attempts {
     const attempts = this.#isVitest4 ? {} : { attempts: this.#listWith(attempt, position) }
     if (attempt.state === 'skip' || attempt.state === 'todo') {
       // A failed attempt stays a failure, though a hook kept the next one from running.
-      const hadFailed = !attempt.pending && this.#result.errors !== undefined
+      const hadFailed = !attempt.pending && this.#isFailing
       this.#result = hadFailed
         ? { ...this.#result, state: 'fail' }
         : { ...attempt, ...(attempt.attempts ? attempts : {}) }
       this.next = undefined
       return { isRetried: false, delay: 0 }
     }
+    this.#failedBefore = false
     this.#result = { ...this.during(attempt), ...attempts, duration }
     const { retries, repeats, delay } = this.#options
     const hasFailed = attempt.state !== 'pass'

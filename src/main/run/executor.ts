@@ -1,13 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ancestorsOf, type Task, type TaskResult, type Test } from '../../shared/vitest/tasks.ts'
+import type { Task, TaskResult, Test } from '../../shared/vitest/tasks.ts'
 import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
 import type { Unit } from '../plan/plan.ts'
 import type { Report } from '../report/report.ts'
 import type { SnapshotLedger } from '../report/snapshot-ledger.ts'
-import { type Failure, failure } from '../supervise/endings.ts'
 import type { Update } from '../vitest/message-validator.ts'
 import { Attempts } from './attempts.ts'
-import { interrupted } from './judge.ts'
+import { interrupted, judgeLeaf } from './judge.ts'
 import type { Processes, Settled, Share } from './processes.ts'
 
 interface Parts {
@@ -74,27 +73,17 @@ export class Executor {
 
   /** What one process's attempt at a test comes to, and whether it was the pool that failed it. */
   #resultOf(test: Test, { verdict, progress, problems }: Settled): { result: TaskResult; byPool: boolean } {
-    const isCancelled = this.#parts.cancelled.aborted
-    if (verdict.kind === 'not-started')
-      return { result: interrupted(undefined, verdict.failures, isCancelled), byPool: true }
-    const running = 'tests' in verdict && verdict.tests.get(test)
-    if (running) {
-      const result = interrupted(running.result, [verdict.failure, ...problems], verdict.kind === 'cancelled')
-      return { result, byPool: true }
-    }
-    const reported = progress.finished.get(test)
-    if (!reported) {
-      const isExcused = verdict.kind === 'suite-died' || progress.hasSkipped(test) || progress.hasFailure || isCancelled
-      return { result: isExcused ? { state: 'skip' } : { state: 'fail', errors: [noResult()] }, byPool: true }
-    }
-    const result = reported.result ?? { state: 'skip' }
+    const leaf = judgeLeaf(test, verdict, progress, this.#parts.cancelled.aborted)
+    if (leaf.kind === 'interrupted')
+      return { result: interrupted(leaf.soFar.result, [leaf.failure, ...problems], leaf.isCancelled), byPool: true }
+    if (leaf.kind === 'failed') return { result: interrupted(undefined, leaf.failures, false), byPool: true }
+    if (leaf.kind !== 'reported') return { result: { state: 'skip' }, byPool: true }
+    const { result } = leaf
     if (problems.length === 0) return { result, byPool: false }
     return { result: { ...result, state: 'fail', errors: [...(result.errors ?? []), ...problems] }, byPool: true }
   }
 
-  async #conclude({ test, next, result, meta = test.meta }: Attempts): Promise<void> {
-    // Where the run was cancelled between attempts, a failure so far stands.
-    const final = next ? result.errors && { ...result, state: 'fail' as const } : result
+  async #conclude({ test, final, meta = test.meta }: Attempts): Promise<void> {
     if (!final) return
     this.#parts.report.forward(test, 'test-finished', { result: final, meta })
     if (final.state === 'fail') await this.#parts.onFailure()
@@ -102,7 +91,7 @@ export class Executor {
 
   /** Resolves to the tests that were running when the process died. */
   #runTogether(share: Share): Promise<Attempts[] | undefined> {
-    const { processes, report, ledger, vitestMajor } = this.#parts
+    const { processes, report, ledger } = this.#parts
     return processes.run(
       share,
       ({ task, event, update }) =>
@@ -110,37 +99,26 @@ export class Executor {
           ? report.amend(task, update)
           : report.forward(task, event, withSkip(task, event, update)),
       (settled) => {
-        const { verdict } = settled
         report.failSuite(share.unit.home, settled.problems)
         ledger.commit(settled.snapshots)
-        if (!('tests' in verdict) || verdict.tests.size === 0) return this.#accountFor(share.leaves, settled)
-        return [...verdict.tests].map(([test, { result, meta }]) => {
-          const attempts = new Attempts(test, vitestMajor, { result, meta })
-          const died = interrupted({ ...result, errors: undefined }, [verdict.failure], verdict.kind === 'cancelled')
-          if (attempts.record(died, true).isRetried)
-            report.forward(test, 'test-retried', { result: { ...attempts.result }, meta })
-          return attempts
-        })
+        return share.leaves.flatMap((leaf) => (report.isFinished(leaf) ? [] : this.#accountFor(leaf, settled)))
       },
     )
   }
 
-  /** Gives a result to each leaf that a process left without one, unless it can go on in a new process. */
-  #accountFor(leaves: Task[], { verdict, progress }: Settled): [] {
-    const { report, cancelled } = this.#parts
-    const unfinished = leaves.filter((leaf) => !report.isFinished(leaf))
-    const blamed = verdict.kind === 'suite-died' ? verdict.suite : undefined
-    // The rest go on, but not through a set-up that has just killed a process.
-    const isFatal = verdict.kind === 'suite-died' && (verdict.isInSetUp || unfinished.length === leaves.length)
-    const failures =
-      verdict.kind === 'not-started' ? verdict.failures : ['failure' in verdict ? verdict.failure : noResult()]
-    const failedSetUp = verdict.kind === 'finished' && progress.hasFailure && progress.finished.size === 0
-    for (const leaf of unfinished) {
-      const isBehindBlamed = isFatal && ancestorsOf(leaf).some((suite) => suite === blamed)
-      if (progress.hasSkipped(leaf) || cancelled.aborted || isBehindBlamed || failedSetUp) report.skip(leaf)
-      else if (!blamed || leaf === blamed) report.failLeaf(leaf, failures)
-    }
-    return []
+  /** For a leaf that a shared process left without a result. One that it died under goes on by its own attempts. */
+  #accountFor(task: Task, { verdict, progress }: Settled): Attempts[] {
+    const { report, cancelled, vitestMajor } = this.#parts
+    const leaf = judgeLeaf(task, verdict, progress, cancelled.aborted)
+    if (leaf.kind === 'skipped') report.skip(task)
+    else if (leaf.kind === 'failed') report.failLeaf(task, leaf.failures)
+    if (leaf.kind !== 'interrupted') return []
+    const { result, meta } = leaf.soFar
+    const attempts = new Attempts(task as Test, vitestMajor, leaf.soFar)
+    const died = interrupted({ ...result, errors: undefined }, [leaf.failure], leaf.isCancelled)
+    if (attempts.record(died, true).isRetried)
+      report.forward(task, 'test-retried', { result: { ...attempts.result }, meta })
+    return [attempts]
   }
 
   #mayRun(leaf: Task): boolean {
@@ -153,8 +131,4 @@ function withSkip({ mode }: Task, event: string, update: Update): Update {
   return event === 'test-finished' && !update.result && mode === 'run'
     ? { ...update, result: { state: 'skip' } }
     : update
-}
-
-function noResult(): Failure {
-  return failure('Error', 'The test process ended without reporting a result for this test.')
 }

@@ -1,7 +1,8 @@
 // The one place that decides who is to blame for how a process ended. It changes nothing.
-import type { File, Suite, TaskResult, Test } from '../../shared/vitest/tasks.ts'
-import type { Failure } from '../supervise/endings.ts'
+import { ancestorsOf, type File, type Suite, type Task, type TaskResult, type Test } from '../../shared/vitest/tasks.ts'
+import { type Failure, failure } from '../supervise/endings.ts'
 import type { Update } from '../vitest/message-validator.ts'
+import type { Progress } from './progress.ts'
 import type { UnitRun } from './run-unit.ts'
 
 export type Verdict =
@@ -15,6 +16,18 @@ export type Verdict =
   /** As on stock Vitest, an error in the teardown of the worker is the run's. */
   | { kind: 'teardown-failed'; failure: Failure }
 
+/** What the verdict on a process means for one of its leaves. */
+export type LeafVerdict =
+  | { kind: 'reported'; result: TaskResult }
+  /** It was running, and `soFar` is the last that was heard of it. */
+  | { kind: 'interrupted'; soFar: Update; failure: Failure; isCancelled: boolean }
+  | { kind: 'failed'; failures: Failure[] }
+  | { kind: 'skipped' }
+  /** Nothing speaks against running it in another process. */
+  | { kind: 'untouched' }
+
+const NO_RESULT = 'The test process ended without reporting a result for this test.'
+
 export function judge(run: UnitRun, file: File): Verdict {
   if (run.state === 'not-started') return { kind: 'not-started', failures: run.failures }
   if (run.state === 'lingering' || !run.outcome.failure) return { kind: 'finished' }
@@ -26,6 +39,33 @@ export function judge(run: UnitRun, file: File): Verdict {
   const isInSetUp = !run.progress.hasReached(suite)
   if (!death && open.length === 0 && !isInSetUp) return { kind: 'teardown-failed', failure }
   return { kind: 'suite-died', suite, isInSetUp, failure }
+}
+
+export function judgeLeaf(leaf: Task, verdict: Verdict, progress: Progress, isRunCancelled: boolean): LeafVerdict {
+  const soFar = 'tests' in verdict && verdict.tests.get(leaf as Test)
+  if (soFar) return { kind: 'interrupted', soFar, failure: verdict.failure, isCancelled: verdict.kind === 'cancelled' }
+  const reported = progress.finished.get(leaf)
+  if (reported) return { kind: 'reported', result: reported.result ?? { state: 'skip' } }
+  if (isRunCancelled || progress.hasSkipped(leaf)) return { kind: 'skipped' }
+  const hasRunNone = progress.finished.size === 0
+  switch (verdict.kind) {
+    case 'not-started':
+      return { kind: 'failed', failures: verdict.failures }
+    case 'tests-died':
+      return { kind: 'untouched' }
+    case 'suite-died': {
+      if (leaf === verdict.suite) return { kind: 'failed', failures: [verdict.failure] }
+      // No test is sent through a set-up that has just killed a process.
+      const isBehind = (verdict.isInSetUp || hasRunNone) && ancestorsOf(leaf).includes(verdict.suite)
+      return { kind: isBehind ? 'skipped' : 'untouched' }
+    }
+    case 'finished':
+      // A set-up that was to be shared has failed, and its suite has the error.
+      if (hasRunNone && progress.hasFailure) return { kind: 'skipped' }
+      return { kind: 'failed', failures: [failure('Error', NO_RESULT)] }
+    default:
+      return { kind: 'failed', failures: [verdict.failure] }
+  }
 }
 
 /** The result of a test that did not get to its end. What it had already failed on is kept. */

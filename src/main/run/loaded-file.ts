@@ -25,7 +25,7 @@ export async function runLoadedFile(
   const { owner, templates, times, notices } = opened
   const { file, maxConcurrency, suitesWithHooks } = loaded
   const { cancelled } = owner.supervision
-  const plan = planFile(file, { per, setup: options.setup, seed: project.seed, suitesWithHooks })
+  const plan = planFile(file, { per, setup: options.setup, seed: project.seed ?? Date.now(), suitesWithHooks })
   templates.loaded().expectedTakes = loaded.makesCalls ? Number.POSITIVE_INFINITY : plan.takes
 
   const report = new Report(client, file, (failure) =>
@@ -62,7 +62,7 @@ export async function runLoadedFile(
       if (isDue) report.cancel(suite)
       return isDue
     },
-    end: (scope) => processes.end(scope),
+    end: (scope, slot) => processes.end(scope, slot),
   }
   const slots = new FileSlots(run.slots, opened.ids.pool, project.maxWorkers)
   await new Schedule(actions, { maxConcurrency, parallel: options.parallel, slots }).run(plan.root)

@@ -1,8 +1,8 @@
-import { ancestorsOf, type File, type Suite, type Task, tasksIn } from '../../shared/vitest/tasks.ts'
+import { ancestorsOf, type File, type Suite, type Task } from '../../shared/vitest/tasks.ts'
 import type { AttemptPosition, WorkerIds } from '../../shared/wire/jobs.ts'
 import { AMENDED_EVENT, type AttemptOptions, type Holding } from '../../shared/wire/messages.ts'
 import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
-import type { Overlap } from '../plan/overlap.ts'
+import type { Overlap, Turn } from '../plan/overlap.ts'
 import type { Scope, Unit } from '../plan/plan.ts'
 import type { Owner } from '../process/owner.ts'
 import type { FileTimes } from '../report/file-times.ts'
@@ -16,6 +16,7 @@ import { judge, type Verdict } from './judge.ts'
 import { Lingering } from './lingering.ts'
 import type { Progress } from './progress.ts'
 import { runUnit, type TaskEvent, tearDown, type UnitRun, type UnitSink } from './run-unit.ts'
+import { SharedSetUps } from './shared-set-ups.ts'
 
 /** One process's share of a unit. */
 export interface Share {
@@ -55,11 +56,13 @@ interface Parts {
 export class Processes {
   readonly #parts: Parts
   readonly #lingering = new Lingering()
-  /** Each scope that shares a set-up stays open for its clean-up. */
-  readonly #heldScopes = new Map<Scope, () => void>()
+  readonly #setUps: SharedSetUps
+  /** The suites in which a process has run tests. */
+  readonly #visited = new Set<Suite>()
 
   constructor(parts: Parts) {
     this.#parts = parts
+    this.#setUps = new SharedSetUps(parts.templates, parts.report)
   }
 
   /** `onSettled` is called once the tests are over, while their suites can still be failed. It is not where none ran. */
@@ -68,18 +71,58 @@ export class Processes {
     onLeaf: (event: TaskEvent) => void,
     onSettled: (settled: Settled) => Result,
   ): Promise<Result | undefined> {
-    const { templates, overlap, ledger, wholeFile, idsOf, late, report, times } = this.#parts
+    const { overlap, report, times, owner } = this.#parts
     const { unit, slot, leaves, attempt } = share
-    const setUp = templates.canFork ? unit.setUp : undefined
-    for (let scope = setUp; scope && !this.#heldScopes.has(scope); scope = scope.outerSetUp)
-      this.#heldScopes.set(scope, report.hold(scope.suite))
     const turn = await overlap.turn(unit.home, slot)
-    // A set-up may have failed, or the run been cancelled, while this one waited.
-    if (report.isBlocked(leaves[0] as Task) || this.#parts.owner.supervision.cancelled.aborted) return void turn.end()
-    const suites = new SuiteEvents(report, times, unit.home, leaves)
+    try {
+      // A set-up may have failed, or the run been cancelled, while this one waited.
+      if (report.isBlocked(leaves[0] as Task) || owner.supervision.cancelled.aborted) return undefined
+      const suites = new SuiteEvents(report, times, unit.home, leaves)
+      const run = await this.#start(share, this.#sinkFor(leaves, suites, turn, onLeaf))
+      const result = onSettled(this.#settle(run, suites, attempt ? (leaves[0] as Task) : unit.home))
+      if (run.state === 'lingering') await this.#linger(run, suites, unit.home)
+      else suites.close()
+      return result
+    } finally {
+      turn.end()
+    }
+  }
+
+  /** Call once all units of a scope have ended. */
+  async end(scope: Scope, slot: number): Promise<void> {
+    const { overlap, report, times, owner } = this.#parts
+    const { suite } = scope
+    // Work that tests have left goes on during a shared clean-up, as on stock Vitest.
+    const release = await this.#setUps.end(scope, async (template, job) => {
+      const suites = new SuiteEvents(report, times, suite, [])
+      const sink: UnitSink = { ...owner.sink, onTaskEvent: (event, progress) => suites.onEvent(event, progress) }
+      const turn = await overlap.turn(suite, slot)
+      this.#settleRest(await tearDown(template, suite, job, { ...owner, sink }).finally(turn.end), suites, suite)
+    })
+    await this.#lingering.release(suite)
+    times.endSuite(suite)
+    release()
+  }
+
+  #start({ unit, slot, leaves, attempt, isFirst }: Share, sink: UnitSink): Promise<UnitRun> {
+    const { templates, ledger, wholeFile, idsOf, owner } = this.#parts
+    const setUp = templates.canFork ? unit.setUp : undefined
+    const order = {
+      ...{ leaves, attempt, snapshotCounts: ledger.countsFor(leaves) },
+      isWholeFile: unit === wholeFile && isFirst === true,
+      lingersIn: unit.lingersIn.map(({ id }) => id),
+      awaitsSetUp: !this.#visited.has(unit.home),
+      ids: setUp && idsOf(slot),
+    }
+    this.#visited.add(unit.home)
+    return runUnit(setUp ? this.#setUps.use(setUp) : templates.loaded(idsOf(slot)), order, { ...owner, sink })
+  }
+
+  #sinkFor(leaves: Task[], suites: SuiteEvents, turn: Turn, onLeaf: (event: TaskEvent) => void): UnitSink {
+    const { late, times } = this.#parts
     const leftovers = late.open(leaves)
     let holding: Holding = 'nothing'
-    const sink: UnitSink = {
+    return {
       ...this.#parts.owner.sink,
       onUnhandled: leftovers.onUnhandled,
       onCutShort: leftovers.onCutShort,
@@ -93,39 +136,6 @@ export class Processes {
         else if (event.event !== AMENDED_EVENT || !leftovers.holdsBack(event)) onLeaf(event)
       },
     }
-    const isWholeFile = unit === wholeFile && share.isFirst === true
-    const order = {
-      ...{ leaves, attempt, isWholeFile, snapshotCounts: ledger.countsFor(leaves) },
-      lingersIn: unit.lingersIn.map(({ id }) => id),
-      ids: setUp && idsOf(slot),
-    }
-    const template = setUp ? templates.afterSetUp(setUp) : templates.loaded(idsOf(slot))
-    const run = await runUnit(template, order, { ...this.#parts.owner, sink })
-    const result = onSettled(this.#settle(run, suites, attempt ? (leaves[0] as Task) : unit.home))
-    turn.end()
-    if (run.state === 'lingering') await this.#linger(run, suites, unit.home)
-    else suites.close()
-    return result
-  }
-
-  /** Call once all units of a scope have ended. */
-  async end(scope: Scope): Promise<void> {
-    const { templates, report, times, owner } = this.#parts
-    const { suite } = scope
-    await this.#lingering.release(suite)
-    const release = this.#heldScopes.get(scope)
-    if (release && templates.afterSetUp(scope).isPaused) {
-      const suites = new SuiteEvents(report, times, suite, [])
-      const states = [...tasksIn(suite)].flatMap((task): [string, string][] => {
-        const state = report.stateOf(task)
-        return state ? [[task.id, state]] : []
-      })
-      const sink: UnitSink = { ...owner.sink, onTaskEvent: (event, progress) => suites.onEvent(event, progress) }
-      const run = await tearDown(templates.afterSetUp(scope), suite, { kind: 'tear-down', states }, { ...owner, sink })
-      this.#settleRest(run, suites, suite)
-    }
-    times.endSuite(suite)
-    release?.()
   }
 
   #linger(

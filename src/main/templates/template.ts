@@ -44,6 +44,7 @@ export class Template implements ProcessSource {
   readonly #recipe: Recipe
   #mayFork: boolean
   #hasStepped = false
+  #hadDied = false
   #takes = 0
   #idle: TestProcess | undefined
   #paused: Paused | undefined
@@ -58,6 +59,11 @@ export class Template implements ProcessSource {
 
   get isPaused(): boolean {
     return this.#paused !== undefined && !this.#paused.server.isGone
+  }
+
+  /** Whether a paused process has been lost, whether or not another has taken its place. */
+  get hasDied(): boolean {
+    return this.#hadDied || this.#paused?.server.isGone === true
   }
 
   /** Takes the step now, and keeps the process for the first `take`. */
@@ -111,6 +117,7 @@ export class Template implements ProcessSource {
   /** Resolves to what to fork, or to a process that has just taken the step, or to nothing where each must take it. */
   async #prepare(owner: Owner, isRepeat: boolean): Promise<Paused | TestProcess | undefined> {
     if (this.isPaused) return this.#paused
+    this.#hadDied = this.hasDied
     await this.#closePaused()
     const idle = this.#takeIdle()
     idle?.workFor(owner)

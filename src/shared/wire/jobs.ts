@@ -79,6 +79,8 @@ export interface RunJob {
   snapshotCounts?: SnapshotChanges['counts'] | undefined
   /** The suites in which other tests come after these. What these leave running gets time before such a suite ends. */
   lingersIn?: string[] | undefined
+  /** Whether timers that the load and the set-up left count as such work too. One process for each suite is enough. */
+  awaitsSetUp?: boolean | undefined
   /** Set where the process runs in another slot than the one that the file was loaded in. */
   ids?: WorkerIds | undefined
   trial?: TrialOrder | undefined

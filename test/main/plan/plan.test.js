@@ -20,6 +20,12 @@ test.each([
   ['a shared set-up', [t('a'), s('outer', [t('b')]), s('bare', [t('c')])], { setup: 'once' }, '*[a *[b] [c]]'],
   ['an inherited wish', [s('outer', [s('inner', [t('a')])], wish({ isolateSetup: 'once' }))], {}, '[*[*[a]]]'],
   ['an overridden option', [s('outer', [t('a')], wish({ isolateSetup: 'each' }))], { setup: 'once' }, '*[[a]]'],
+  [
+    'templates in turn under repeated hooks',
+    ['outer', 'inner'].map((name) => s(name, [t(`${name}s`)], { concurrent: true, ...wish({ isolateSetup: 'once' }) })),
+    {},
+    '[*[outers] *[inners]]',
+  ],
   ['no template for one process', [t('a'), t('b')], { setup: 'once', per: 'file' }, '[a+b]'],
   ['none for nothing to run', [s('outer', [t('a', { mode: 'skip' })])], { setup: 'once' }, '[[-a]]'],
 ])('%s', (_, tasks, settings, expected) => {
@@ -32,7 +38,7 @@ test('a unit knows its template, and the suites that go on after it', () => {
   expect(plan.units.map((unit) => [namesOf(unit), unit.setUp.suite.name, unit.lingersIn.map(({ id }) => id)])).toEqual([
     ['a', 'outer', ['outer', 'file']],
     ['b', 'outer', ['file']],
-    ['c', 'file', []],
+    ['c', 'file', ['file']],
   ])
   expect([plan.takes, plan.root.takes, plan.units[0].setUp.takes]).toEqual([1, 2, 4])
 })

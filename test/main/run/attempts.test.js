@@ -15,6 +15,7 @@ test.each([
   ['an unexpected pass', { fails: true }, 'pass', '0.0', 'fail'],
   ['a crash, which is never expected', { fails: true }, 'crash', '0.0', 'fail'],
   ['a skip after a failure', { retry: 1 }, 'fail skip', '0.0 0.1', 'fail'],
+  ['a skip after a retry that passed', { retry: 1, repeats: 1 }, 'fail pass skip', '0.0 0.1 1.0', 'skip'],
   ['fails, set while running', { later: { fails: true } }, 'fail', '0.0', 'pass'],
   ['a retry, set while running', { later: { retries: 1 } }, 'fail pass', '0.0 0.1', 'pass'],
   ['a condition that the process judged', { later: { retries: 1, meetsCondition: false } }, 'fail', '0.0', 'fail'],

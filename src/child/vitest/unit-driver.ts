@@ -19,7 +19,7 @@ interface Parts {
 }
 
 /** Steers Vitest's runner through a loaded file, to the tests or the set-up that the current job asks for. */
-export class Unit {
+export class UnitDriver {
   readonly tasks: Map<string, Task>
   attempt: SingleAttempt | undefined
   leftovers: Leftovers | undefined
@@ -46,9 +46,7 @@ export class Unit {
   }
 
   get suitesWithHooks(): string[] {
-    return [...this.tasks.values()].flatMap((task) =>
-      task.type === 'suite' && this.#hasCleanUp(task) ? [task.id] : [],
-    )
+    return [...this.tasks.values()].flatMap((task) => (task.type === 'suite' && this.#hasHooks(task) ? [task.id] : []))
   }
 
   /** Whether the runner is in a suite that has no hooks of its own, on its way to or from a single test. */
@@ -118,7 +116,7 @@ export class Unit {
     if (!suite) return
     if (job?.kind !== 'run') return this.#narrowing?.undo(suite)
     const isFile = suite === this.#file
-    const hasOwnCleanUp = !this.isInInheritedSuite && this.#hasCleanUp(suite)
+    const hasOwnCleanUp = !this.isInInheritedSuite && this.#hasHooks(suite)
     if (job.lingersIn?.includes(suite.id) && (isFile || hasOwnCleanUp))
       await this.leftovers?.linger(suite.id, this.#hasCleanUpAhead())
     if (isFile) this.leftovers?.giveUp()
@@ -142,7 +140,7 @@ export class Unit {
     if (this.isPartOfFile && !this.leftovers) {
       const holding = findHolding(this.#hasCleanUpAhead())
       if (holding !== 'nothing') host.sendWithNext({ type: 'holds', holding })
-      this.leftovers = new Leftovers(host.send, awaitsAnswer)
+      this.leftovers = new Leftovers(host.send, awaitsAnswer, (this.#job as RunJob).awaitsSetUp === true)
     }
   }
 
@@ -151,7 +149,7 @@ export class Unit {
   }
 
   #isBare(task: Task | undefined): boolean {
-    return this.attempt !== undefined && task?.type === 'suite' && task !== this.#file && !this.#hasCleanUp(task)
+    return this.attempt !== undefined && task?.type === 'suite' && task !== this.#file && !this.#hasHooks(task)
   }
 
   #isTarget(suite: Suite): boolean {
@@ -160,12 +158,12 @@ export class Unit {
 
   #hasCleanUpAhead(): boolean {
     const isOwn = ({ suite, depth }: { suite: Suite; depth: number }): boolean =>
-      depth === forkDepth() && this.#hasCleanUp(suite)
+      depth === forkDepth() && this.#hasHooks(suite)
     return this.#open.some(isOwn) || this.#parts.hasScopedFixtures()
   }
 
-  /** A `beforeAll` may have returned a clean-up. */
-  #hasCleanUp(suite: Suite): boolean {
+  /** Any of them may clean up: a `beforeAll` by what it returns. */
+  #hasHooks(suite: Suite): boolean {
     return this.#hooksOf(suite, 'afterAll') + this.#hooksOf(suite, 'aroundAll') + this.#hooksOf(suite, 'beforeAll') > 0
   }
 
