@@ -88,6 +88,7 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
     relay.finish()
     times.end()
     notices.repeatedSetUp(times, templates.canFork)
+    notices.waits(times)
     run.times.push(times)
   }
   return { owner, templates, bare, ids, relay, times, notices, close }

@@ -52,6 +52,9 @@ test('concurrent tests do not fight over what their file or suite set up', async
   const files = {
     'load.test.ts': source(`${listen};`),
     'hook.test.ts': source(`beforeAll(async () => { ${listen} });`),
+    'host.test.ts': source(
+      `let server; beforeAll(() => { server = net.createServer().listen(${20_000 + (process.pid % 10_000)}, '127.0.0.1') });`,
+    ),
     'folder.test.ts': source(`beforeAll(() => fs.mkdirSync('made')); afterAll(() => fs.rmdirSync('made'));`),
   }
   const { pool } = await expectSameAsStock(createProject({ files, test: { maxWorkers: 2 } }))

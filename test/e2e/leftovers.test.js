@@ -3,10 +3,11 @@ import { IS_WINDOWS } from '../support/processes.js'
 import { createProject, run, testFile } from '../support/project.js'
 
 const HEAD = `
-  import { execFile } from 'node:child_process'
+  import { execFile, spawn } from 'node:child_process'
   import { once } from 'node:events'
   import fs from 'node:fs'
   import http from 'node:http'
+  import { Worker } from 'node:worker_threads'
   const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
   const fail = (message) => { throw new Error(message) }
   const mark = (name) => fs.writeFileSync(name, '')
@@ -26,10 +27,13 @@ beforeAll(async () => {
         await once(server, 'listening')
         http.get('http://127.0.0.1:' + server.address().port, () => failAs('request'))
       })
+      test('output', () => void spawn(process.execPath, ['-p', '1']).stdout.once('data', () => failAs('output')))
+      test('thread', () => void new Worker('setTimeout(Date, 50)', { eval: true }).on('exit', () => failAs('thread')))
+      test('signal', () => AbortSignal.timeout(50).addEventListener('abort', () => void Promise.resolve().then(() => failAs('signal'))))
       test('soft', ({ expect }) => void sleep(30).then(() => { mark('soft'); expect.soft(1).toBe(2) }))
       test('import', () => void import('./late.ts').then(() => mark('import')))
       test('later', { timeout: 0 }, async () => {
-        for (const name of ['timers', 'waitFor', 'child', 'request', 'soft', 'import']) await until(name)
+        for (const name of ['timers', 'waitFor', 'child', 'request', 'output', 'thread', 'signal', 'soft', 'import']) await until(name)
         await sleep(1500)
       })`),
     'hook.test.ts': file(`
@@ -79,8 +83,11 @@ test('an error in work that a test did not await fails the run, and names that t
     'child: child',
     'first of its suite: hook',
     'last of its file: shared',
+    'output: output',
     'repeated: repeats',
     'request: request',
+    'signal: signal',
+    'thread: thread',
     'timers: timers',
     'waitFor: waitFor',
   ])
@@ -105,9 +112,13 @@ test('the run says once where it cut work short, and does not fail for what stoc
     'quick.test.ts': file(`
       test('too late', () => void setTimeout(() => fail('after the end'), 1000))
       describe('slow to load', () => { beforeAll(() => {}); test('quick', () => {}) })`),
+    'waits.test.ts': file(`
+      afterAll(() => {})
+      test.each([1, 2, 3])('holds up %i', () => { mark('outside'); setTimeout(() => {}, 700) })`),
     'stall.js': `export default class { onTestCaseResult({ name }) { if (name === 'too late') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500) } }`,
   }
   const cut = await createProject({ files, test: { maxWorkers: 2 } }).run(['--reporter=./stall.js'])
-  cut.expectAllPassed(13)
+  cut.expectAllPassed(16)
+  expect(cut.output).toMatch(/had to wait .*\n {2}waits.test.ts > holds up \d: \d/)
   expect([cut.count('was cut short'), cut.count('too late: after the end')], cut.output).toEqual([1, 1])
 })

@@ -100,6 +100,9 @@ describe.runIf(ENGINE === 'fork')("under setup: 'once'", () => {
             test('runs', () => {})
           })
           beforeAll(() => once(net.createServer().listen('exit.sock'), 'listening').then(() => {}))`),
+        'checks.test.ts': file(
+          `const spy = vi.fn(); afterAll(() => expect(spy).not.toHaveBeenCalled()); test('calls', spy)`,
+        ),
         'killed.test.ts': file(`
           describe('lost', () => {
             afterAll(() => {})
@@ -134,6 +137,10 @@ describe.runIf(ENGINE === 'fork')("under setup: 'once'", () => {
     test('exit listeners and the clean-ups of concurrent suites run once, and a lost set-up fails its suite', () => {
       expect(project.lines('exit.test.ts.notes'), result.output).toEqual(['down', 'down', 'exit'])
       expect(result.suite('lost').errors[0].message).toContain('the clean-up of that set-up did not run')
+    })
+
+    test('the run warns of an afterAll that may have meant to check the tests', () => {
+      expect(result.output).toMatch(/nothing that the tests did.*\n {2}checks.test.ts\n(?! )/)
     })
 
     test('a hook that dies or hangs is one error on its suite, and costs no outer set-up', () => {

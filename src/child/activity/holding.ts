@@ -3,7 +3,7 @@ import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Holding } from '../../shared/wire/messages.ts'
 import { ownPid } from '../own-process.ts'
 import { readText } from '../real-fs.ts'
-import { datagramSockets, effects, openListeners } from './outside.ts'
+import { aboutToListen, datagramSockets, effects, openListeners } from './outside.ts'
 
 const isLinux = process.platform === 'linux'
 const { moduleLoadList } = process as unknown as { moduleLoadList: string[] }
@@ -12,8 +12,8 @@ let hasAddon = false
 
 /** What the process holds that another, set up in the same way, would want too. */
 export function findHolding(hasCleanUp: boolean): Holding {
-  if (openListeners().some(({ isFixed }) => isFixed) || boundDatagramSockets().length > 0 || holdsLock())
-    return 'address'
+  const listens = aboutToListen.size > 0 || openListeners().some(({ isFixed }) => isFixed)
+  if (listens || boundDatagramSockets().length > 0 || holdsLock()) return 'address'
   return hasCleanUp && effects.size > 0 ? 'resource' : 'nothing'
 }
 

@@ -20,6 +20,6 @@ export function isInert(): boolean {
 export function mayHaveChangedFiles(): boolean {
   return withRealBuiltins(
     () =>
-      effects.has('writes to the disk') || effects.has('starts a process') || threads.length > 0 || mayHaveNativeCode(),
+      effects.has('writes to the disk') || effects.has('starts a process') || threads.size > 0 || mayHaveNativeCode(),
   )
 }

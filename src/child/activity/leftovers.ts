@@ -1,12 +1,12 @@
 // Work that tests start and do not await. On stock Vitest it goes on during later tests, and its error fails the run.
-import type { Socket } from 'node:net'
 import { performance } from 'node:perf_hooks'
 import type { FromChild } from '../../shared/wire/messages.ts'
 import { withRealBuiltins } from '../builtins.ts'
-import { activeResources, hasRequests, oneMoreTurn } from '../event-loop.ts'
+import { hasRequests, oneMoreTurn } from '../event-loop.ts'
 import { boundDatagramSockets, holdsLock } from './holding.ts'
-import { children, connections, effects, type Listener, type Open, openListeners } from './outside.ts'
-import { msUntilDue, pendingTimers, sleep, type Timer, timersMade } from './timers.ts'
+import { children, effects, type Listener, openListeners } from './outside.ts'
+import { isRunning, type PendingWork } from './pending-work.ts'
+import { msUntilDue, sleep, type Timer } from './timers.ts'
 
 /** How long after the tests their work may go on: beside later tests, and while those have to wait for it. */
 const BACKGROUND_MS = 5000
@@ -19,24 +19,17 @@ const now = performance.now.bind(performance)
 /** Waits for what the tests of this process leave running. Make it as the first of them starts. */
 export class Leftovers {
   readonly #send: (message: FromChild) => void
-  readonly #awaitsAnswer: () => boolean
-  readonly #awaitsSetUp: boolean
-  readonly #firstTimer = timersMade() + 1
-  readonly #sentBytes = new Map([...connections.values()].map(({ socket }) => [socket, socket.bytesWritten]))
-  readonly #earlierChildren = new Set(children.keys())
+  readonly #work: PendingWork
   readonly #earlierListeners = new Set(openListeners())
   readonly #earlierDatagramSockets = new Set(boundDatagramSockets())
-  readonly #earlierThreads = countThreads()
   #testsEnded: number | undefined
   #workedMs = 0
   #isInBackground = false
   #proceed: 'no' | 'once' | 'always' = 'no'
 
-  /** `awaitsAnswer` says whether a call to the main process is open, as for an `import()`. */
-  constructor(send: (message: FromChild) => void, awaitsAnswer: () => boolean, awaitsSetUp: boolean) {
-    this.#awaitsSetUp = awaitsSetUp
+  constructor(send: (message: FromChild) => void, work: PendingWork) {
     this.#send = send
-    this.#awaitsAnswer = awaitsAnswer
+    this.#work = work
   }
 
   /**
@@ -62,9 +55,13 @@ export class Leftovers {
     if (this.#proceed === 'always' || !this.#hasWork(Number.POSITIVE_INFINITY)) return
     this.#testsEnded = ended
     if (!this.#isInBackground) {
+      const started = now()
       // A child process may hold anything, and is ended as a leak before the next test.
-      await this.#waitWhile(FOREGROUND_MS, () => this.#awaitsChild())
-      if (withRealBuiltins(() => this.#wouldDisturb(hasCleanUp))) return this.#waitInForeground()
+      await this.#waitWhile(FOREGROUND_MS, () => this.#work.hasChild())
+      const staysInForeground = withRealBuiltins(() => this.#wouldDisturb(hasCleanUp))
+      if (staysInForeground) await this.#waitInForeground()
+      this.#send({ type: 'waited', ms: now() - started })
+      if (staysInForeground) return
       if (!this.#hasWork(BACKGROUND_MS)) return
       await this.#closeAddresses()
     }
@@ -80,7 +77,9 @@ export class Leftovers {
     const { lateMs } = this
     if (lateMs === undefined) return
     withRealBuiltins(() => {
-      const dueIn = this.#hasInputOrOutput() ? [0] : this.#timers().map((timer) => Math.max(msUntilDue(timer), 0))
+      const dueIn = this.#work.hasInputOrOutput()
+        ? [0]
+        : this.#work.timers().map((timer) => Math.max(msUntilDue(timer), 0))
       if (dueIn.length > 0) this.#send({ type: 'cut-short', lateMs: lateMs + dueIn.reduce((a, b) => Math.min(a, b)) })
     })
   }
@@ -89,21 +88,22 @@ export class Leftovers {
   #wouldDisturb(hasCleanUp: boolean): boolean {
     const isSetUps = (listener: Listener): boolean => listener.isFixed && this.#earlierListeners.has(listener)
     const holdsAddress = openListeners().some(isSetUps) || this.#earlierDatagramSockets.size > 0 || holdsLock()
-    const hasChild = [...children.keys()].some((child) => child.exitCode === null && child.signalCode === null)
+    const hasChild = [...children.keys()].some(isRunning)
     return holdsAddress || hasChild || (hasCleanUp && (effects.size > 0 || this.#earlierListeners.size > 0))
   }
 
-  /** An interval never ends, so it gets one more turn. */
+  /** An interval never ends, so it gets one more turn. A timer that nothing waits for holds no test up. */
   #waitInForeground(): Promise<void> {
-    const starts = withRealBuiltins(() => new Map(this.#timers().map((timer) => [timer, timer._idleStart])))
-    const counts = (timer: Timer): boolean => timer._repeat === null || starts.get(timer) === timer._idleStart
+    const starts = withRealBuiltins(() => new Map(this.#work.timers().map((timer) => [timer, timer._idleStart])))
+    const counts = (timer: Timer): boolean =>
+      timer.hasRef() && (timer._repeat === null || starts.get(timer) === timer._idleStart)
     return this.#waitWhile(FOREGROUND_MS, () => this.#hasWork(FOREGROUND_MS, counts))
   }
 
   /** A request that is on its way to a forgotten server still gets its answer. */
   async #closeAddresses(): Promise<void> {
     const fixed = withRealBuiltins(() => openListeners().filter(({ isFixed }) => isFixed))
-    if (fixed.length > 0) await this.#waitWhile(this.#elapsedMs + IN_FLIGHT_MS, () => this.#hasInputOrOutput())
+    if (fixed.length > 0) await this.#waitWhile(this.#elapsedMs + IN_FLIGHT_MS, () => this.#work.hasInputOrOutput())
     withRealBuiltins(() => {
       for (const { server } of fixed) {
         server._handle?.close()
@@ -125,49 +125,7 @@ export class Leftovers {
   #hasWork(limitMs: number, counts: (timer: Timer) => boolean = () => true): boolean {
     return withRealBuiltins(() => {
       const isInTime = (timer: Timer): boolean => this.#elapsedMs + msUntilDue(timer) <= limitMs
-      return this.#hasInputOrOutput() || this.#timers().some((timer) => counts(timer) && isInTime(timer))
+      return this.#work.hasInputOrOutput() || this.#work.timers().some((timer) => counts(timer) && isInTime(timer))
     })
   }
-
-  #timers(): Timer[] {
-    const isSetUps = (timer: Timer): boolean =>
-      this.#awaitsSetUp && !timer._repeat && timer._idleTimeout <= BACKGROUND_MS
-    return pendingTimers().flatMap(({ timer, serial }) =>
-      timer.hasRef() && (serial >= this.#firstTimer || isSetUps(timer)) ? [timer] : [],
-    )
-  }
-
-  #hasInputOrOutput(): boolean {
-    const isBusy = hasRequests() || activeResources().includes('Immediate') || countThreads() > this.#earlierThreads
-    return isBusy || this.#awaitsAnswer() || this.#awaitsSocket() || this.#awaitsChild()
-  }
-
-  /** A pooled connection that is idle has had the last word from the other side. */
-  #awaitsSocket(): boolean {
-    return [...connections.values()].some(({ socket, answeredBytes }) => {
-      const sentBefore = Math.max(answeredBytes, this.#sentBytes.get(socket) ?? 0)
-      return (
-        !socket.destroyed && (socket.connecting || socket.bytesWritten > sentBefore || this.#receivesResponse(socket))
-      )
-    })
-  }
-
-  /** HTTP clients keep a connection referenced until its response is whole. */
-  #receivesResponse(socket: Open<Socket>): boolean {
-    if (socket.bytesWritten === this.#sentBytes.get(socket) || !socket._handle?.hasRef?.()) return false
-    const isFetchs = Object.getOwnPropertySymbols(socket).some(({ description }) => description === 'parser')
-    return isFetchs || Boolean(Reflect.get(socket, '_httpMessage'))
-  }
-
-  #awaitsChild(): boolean {
-    if (children.size === this.#earlierChildren.size || !activeResources().includes('ProcessWrap')) return false
-    return [...children.keys()].some((child) => {
-      const isHeard = child.listenerCount('exit') + child.listenerCount('close') > 0
-      return isHeard && !this.#earlierChildren.has(child) && child.exitCode === null && child.signalCode === null
-    })
-  }
-}
-
-function countThreads(): number {
-  return activeResources().filter((kind) => kind === 'MessagePort').length
 }

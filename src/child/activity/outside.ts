@@ -9,7 +9,7 @@ import { captureOrigin, type Origin } from './origin.ts'
 
 export type Effect = 'writes to the disk' | 'opens a socket' | 'starts a process'
 
-type Handle = { fd: number; close(): void; hasRef?(): boolean }
+type Handle = { fd: number; close(): void }
 export type Open<Resource> = Resource & { _handle?: Handle | null }
 
 export interface Listener {
@@ -37,8 +37,11 @@ export const listeners: Set<Listener> = new Set()
 export const connections: Map<object, Connection> = new Map()
 export const children: Map<ChildProcess, Origin> = new Map()
 export const datagramSockets: Map<{ address(): { port: number }; close(): void }, Origin> = new Map()
-/** Where each Worker was started. */
-export const threads: Origin[] = []
+export const threads: Map<object, Origin> = new Map()
+/** The requests of `fetch` whose response is not whole yet. */
+export const fetches: Set<object> = new Set()
+/** Servers that have asked for a port, and still look their host up. */
+export const aboutToListen: Set<unknown> = new Set()
 
 /** Call once the pool's own channel is connected. */
 export function watchOutside(): void {
@@ -54,8 +57,16 @@ export function watchOutside(): void {
     note('starts a process')
   })
   subscribe('udp.socket', (message) => void datagramSockets.set((message as { socket: never }).socket, captureOrigin()))
-  subscribe('worker_threads', () => void threads.push(captureOrigin()))
+  subscribe('worker_threads', (message) => void threads.set((message as { worker: object }).worker, captureOrigin()))
+  const requestOf = (message: unknown): object => (message as { request: object }).request
+  subscribe('undici:request:create', (message) => void fetches.add(requestOf(message)))
+  for (const end of ['trailers', 'error'])
+    subscribe(`undici:request:${end}`, (message) => void fetches.delete(requestOf(message)))
+  before(Server.prototype, 'listen', (server, [first]) => {
+    if (Number((first as { port?: unknown } | null)?.port ?? first) > 0) aboutToListen.add(server)
+  })
   before(Server.prototype, '_listen2', (server, [address, port]) => {
+    aboutToListen.delete(server)
     const path = port === -1 && typeof address === 'string' ? address : undefined
     listeners.add({ server: server as Server, isFixed: Boolean(port), path, origin: captureOrigin() })
   })

@@ -58,7 +58,7 @@ export class HazardCheck {
   #cannotBeShared(now: ResourceSnapshot, isIdle: boolean): Hazard | undefined {
     const before = this.#before
     if (hasChildren()) return hazard('starts a process', [...children.values()].at(-1))
-    if (now.threads > before.threads) return hazard('starts a thread', threads.at(-1))
+    if (now.threads > before.threads) return hazard('starts a thread', [...threads.values()].at(-1))
     const copied = openListeners().flatMap((each) => (canBeCopied(each) ? [String(each.server._handle?.fd)] : []))
     const [, opened] =
       [...now.descriptors].find(

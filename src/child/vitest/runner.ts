@@ -256,7 +256,7 @@ export class RunnerAdapter {
     } else if (event === 'test-finished') {
       this.#resumeAfter.get(task)?.()
       const options = task === this.latestTest && unit.attempt?.optionsAfter(this.#lastErrorOf(task))
-      if (options) host.sendWithNext({ type: 'options', options })
+      if (options) host.sendWithNext({ type: 'attempt', options, idleMs: unit.attempt?.idleMs ?? 0 })
     }
     const endsFile = task === this.#file && event === 'suite-finished'
     if (endsFile || (task.type === 'suite' && event === 'after-hook-end'))

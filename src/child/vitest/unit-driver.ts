@@ -2,6 +2,7 @@ import { type File, type Suite, type Task, type Test, tasksIn } from '../../shar
 import type { Job, RunJob } from '../../shared/wire/jobs.ts'
 import { findHolding } from '../activity/holding.ts'
 import { Leftovers } from '../activity/leftovers.ts'
+import { PendingWork } from '../activity/pending-work.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { forkDepth } from '../own-process.ts'
 import { SingleAttempt } from './attempt.ts'
@@ -29,6 +30,7 @@ export class UnitDriver {
   readonly #open: { suite: Suite; depth: number }[] = []
   #job: Job | undefined
   #narrowing: Narrowing | undefined
+  #assertionsBefore = 0
 
   constructor(file: File, parts: Parts) {
     this.#file = file
@@ -114,7 +116,10 @@ export class UnitDriver {
   async beforeCleanUp(): Promise<void> {
     const [job, suite] = [this.#job, this.#open.at(-1)?.suite]
     if (!suite) return
-    if (job?.kind !== 'run') return this.#narrowing?.undo(suite)
+    if (job?.kind !== 'run') {
+      this.#assertionsBefore = this.#assertions
+      return this.#narrowing?.undo(suite)
+    }
     const isFile = suite === this.#file
     const hasOwnCleanUp = !this.isInInheritedSuite && this.#hasHooks(suite)
     if (job.lingersIn?.includes(suite.id) && (isFile || hasOwnCleanUp))
@@ -125,7 +130,13 @@ export class UnitDriver {
   /** Call after them. Vitest fails a suite in which it finds no test. */
   afterCleanUp(): void {
     const suite = this.#open.at(-1)?.suite
+    if (this.#job?.kind === 'tear-down' && this.#assertions > this.#assertionsBefore)
+      this.#parts.host.sendWithNext({ type: 'asserted' })
     if (suite && !hasTests(suite)) this.#narrowing?.undo(suite)
+  }
+
+  get #assertions(): number {
+    return (this.#parts.vitest.expect.getState() as { assertionCalls: number }).assertionCalls
   }
 
   #select({ leaves: ids, attempt }: RunJob): void {
@@ -140,7 +151,10 @@ export class UnitDriver {
     if (this.isPartOfFile && !this.leftovers) {
       const holding = findHolding(this.#hasCleanUpAhead())
       if (holding !== 'nothing') host.sendWithNext({ type: 'holds', holding })
-      this.leftovers = new Leftovers(host.send, awaitsAnswer, (this.#job as RunJob).awaitsSetUp === true)
+      this.leftovers = new Leftovers(
+        host.send,
+        new PendingWork(awaitsAnswer, (this.#job as RunJob).awaitsSetUp === true),
+      )
     }
   }
 

@@ -32,7 +32,7 @@ export class Trials implements TrialFile {
     this.file = file
     this.#template = template
     this.#owner = owner
-    this.#settings = { per, setup: 'each', seed: undefined, suitesWithHooks }
+    this.#settings = { per, setup: 'each', seed: 0, suitesWithHooks }
     // The findings must not depend on a seed.
     for (const task of tasksIn(file)) task.shuffle = false
     const runnable = new Set(this.unitsUnder(new Map()).flat())

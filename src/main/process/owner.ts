@@ -48,6 +48,9 @@ export interface Sink {
   onCall(method: string, args: unknown[]): Promise<object>
   onHolding?(holding: Holding): void
   onCallProgress?(progress: CallProgress): void
+  onIdle?(ms: number): void
+  onWaited?(ms: number): void
+  onAsserted?(): void
   onCutShort?(lateMs: number): void
   onState?(report: StateReport): void
 }

@@ -182,9 +182,13 @@ export class TestProcess implements Cancellable {
       }
       case 'holds':
         return sink.onHolding?.(message.holding)
-      case 'options':
+      case 'attempt':
         this.options = validator.attemptOptions(message.options)
-        return
+        return sink.onIdle?.(Number(message.idleMs))
+      case 'waited':
+        return sink.onWaited?.(Number(message.ms))
+      case 'asserted':
+        return sink.onAsserted?.()
       case 'log':
         return this.#onLog(validator.log(message.log), message.isFromLoad)
       case 'draft':

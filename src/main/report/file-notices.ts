@@ -27,8 +27,9 @@ export class FileNotices {
     const sentence = suite
       ? `A set-up that ${reason} cannot be copied, so it ran in each test's process:`
       : `A file that ${reason} as it loads cannot be copied, so it was loaded again for each test:`
+    const shown = place && !this.#relative(place).startsWith('../') ? this.#relative(place) : place
     if (suite) this.#steppedDown.add(suite)
-    this.#notices.stepDown(this.#path, sentence, this.#nameOf(suite) + (place ? ` (${this.#relative(place)})` : ''))
+    this.#notices.stepDown(this.#path, sentence, this.#nameOf(suite) + (shown ? ` (${shown})` : ''))
   }
 
   setUpNotShared(suite: Suite): void {
@@ -52,6 +53,22 @@ export class FileNotices {
     const sentence =
       'Work that a test did not await failed after stock Vitest would have ended the file, so the run does not fail for it:'
     this.#notices.add(sentence, `${this.#nameOf(test)}: ${String(failure?.message).slice(0, LONGEST_MESSAGE)}`)
+  }
+
+  doubtfulCleanUp(suite: Suite): void {
+    const sentence =
+      "Under 'once', afterAll sees memory as the set-up left it, and nothing that the tests did. One asserted or failed, so check that it does not need isolate: 'suite':"
+    this.#notices.add(sentence, this.#nameOf(suite))
+  }
+
+  /** Call as the file ends. */
+  waits({ waits }: FileTimes): void {
+    const totalMs = [...waits.values()].reduce((sum, ms) => sum + ms, 0)
+    const [longest] = [...waits].sort(([, a], [, b]) => b - a)
+    if (!longest || totalMs < COSTLY_MS) return
+    const sentence =
+      'Tests had to wait for a timer, a request or a process that an earlier test left. Await it, or stop it:'
+    this.#notices.add(sentence, `${this.#nameOf(longest[0])}: ${(totalMs / 1000).toFixed(1)} s in this file`)
   }
 
   /** Call as the file ends. */

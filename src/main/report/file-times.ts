@@ -1,4 +1,4 @@
-import type { Suite } from '../../shared/vitest/tasks.ts'
+import type { Suite, Task } from '../../shared/vitest/tasks.ts'
 
 export interface HookTimes {
   suite: Suite
@@ -8,6 +8,10 @@ export interface HookTimes {
   totalMs: number
 }
 
+/** Each test is the first to run its code here. Up to this much of its computing would not be needed on stock Vitest. */
+const COLD_MS = 40
+const COLD_SHARE = 0.8
+
 /** Where a file's time went, and how far stock Vitest, which runs each hook once, would be by now. */
 export class FileTimes {
   readonly path: string
@@ -16,6 +20,10 @@ export class FileTimes {
   totalMs = 0
   /** The time in tests and hooks so far, with each hook counted once and at its place on stock Vitest. */
   stockMs = 0
+  /** How much longer the tests took for running cold. An estimate. */
+  coldMs = 0
+  /** How long each test's un-awaited work held the next one up. */
+  readonly waits: Map<Task, number> = new Map()
   /** A suite whose set-up passed at first, and then failed in another process. */
   failedOnRepeat: Suite | undefined
   readonly #hooks = new Map<string, HookTimes>()
@@ -35,7 +43,7 @@ export class FileTimes {
 
   /** What is left: starting, supervising and ending processes. Tests side by side can hide it. */
   get processesMs(): number {
-    return Math.max(this.totalMs - this.loadMs - this.reloadMs - this.repeatedSetUpMs - this.stockMs, 0)
+    return Math.max(this.totalMs - this.loadMs - this.reloadMs - this.repeatedSetUpMs - this.stockMs - this.coldMs, 0)
   }
 
   addLoad(ms: number, isRepeat: boolean): void {
@@ -45,9 +53,15 @@ export class FileTimes {
   }
 
   /** Returns `stockMs`. */
-  addTest(ms = 0): number {
-    this.stockMs += ms
+  addTest(ms = 0, idleMs = ms): number {
+    const coldMs = Math.min(Math.max(ms - idleMs, 0) * COLD_SHARE, COLD_MS)
+    this.coldMs += coldMs
+    this.stockMs += ms - coldMs
     return this.stockMs
+  }
+
+  addWait(test: Task, ms: number): void {
+    this.waits.set(test, (this.waits.get(test) ?? 0) + ms)
   }
 
   addHook(suite: Suite, hook: HookTimes['hook'], ms: number): void {

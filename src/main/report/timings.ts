@@ -21,7 +21,7 @@ const PARTS: [name: string, msOf: (file: FileTimes) => number][] = [
   ['Loading', (file) => file.loadMs + file.reloadMs],
   ['Repeated set-up', (file) => file.repeatedSetUpMs],
   ['Processes', (file) => file.processesMs],
-  ['Tests and hooks', (file) => file.stockMs],
+  ['Tests and hooks', (file) => file.stockMs + file.coldMs],
 ]
 
 export function describeTimings(run: RunTimes): string[] {

@@ -43,6 +43,7 @@ export async function runLoadedFile(
     wholeFile: plan.wholeFile,
     overlap: new Overlap((holding) => notices.keptApart(holding)),
     leaks: options.leaks,
+    onDoubtfulCleanUp: (suite) => notices.doubtfulCleanUp(suite),
     idsOf: idsBySlot(opened.ids, () => run.newWorkerId()),
   })
   const onFailure = (): Promise<void> => bailIfDue(setting)

@@ -50,6 +50,8 @@ interface Parts {
   late: LateErrors
   leaks: 'warn' | 'fail' | 'ignore'
   idsOf(slot: number): WorkerIds
+  /** A shared clean-up has asserted or failed, and may have expected to see what the tests did. */
+  onDoubtfulCleanUp(suite: Suite): void
 }
 
 /** Gives units their processes, and reports all that those do apart from their own tests. */
@@ -95,7 +97,12 @@ export class Processes {
     // Work that tests have left goes on during a shared clean-up, as on stock Vitest.
     const release = await this.#setUps.end(scope, async (template, job) => {
       const suites = new SuiteEvents(report, times, suite, [])
-      const sink: UnitSink = { ...owner.sink, onTaskEvent: (event, progress) => suites.onEvent(event, progress) }
+      const onAsserted = (): void => this.#parts.onDoubtfulCleanUp(suite)
+      const onTaskEvent: UnitSink['onTaskEvent'] = (event, progress) => {
+        if (event.update.result?.errors?.length) onAsserted()
+        suites.onEvent(event, progress)
+      }
+      const sink: UnitSink = { ...owner.sink, onAsserted, onTaskEvent }
       const turn = await overlap.turn(suite, slot)
       this.#settleRest(await tearDown(template, suite, job, { ...owner, sink }).finally(turn.end), suites, suite)
     })
@@ -122,16 +129,21 @@ export class Processes {
     const { late, times } = this.#parts
     const leftovers = late.open(leaves)
     let holding: Holding = 'nothing'
+    let idleMs: number | undefined
     return {
       ...this.#parts.owner.sink,
       onUnhandled: leftovers.onUnhandled,
       onCutShort: leftovers.onCutShort,
+      onWaited: (ms) => times.addWait(leaves.at(-1) as Task, ms),
+      onIdle: (ms) => {
+        idleMs = ms
+      },
       onHolding: (found) => {
         holding = found
       },
       onTaskEvent: (event, progress) => {
         if (event.event === 'test-prepare') turn.settle(holding)
-        if (event.event === 'test-finished') leftovers.onTestEnd(times.addTest(event.update.result?.duration))
+        if (event.event === 'test-finished') leftovers.onTestEnd(times.addTest(event.update.result?.duration, idleMs))
         if (progress.suites.has(event.task)) suites.onEvent(event, progress)
         else if (event.event !== AMENDED_EVENT || !leftovers.holdsBack(event)) onLeaf(event)
       },

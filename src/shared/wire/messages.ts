@@ -34,7 +34,12 @@ export type FromChild =
   | { type: 'event'; task: string; event: string; update: TaskUpdate | string; lateMs?: number | undefined }
   /** Sent before the first test, where what the set-up holds limits which units may run beside this one. */
   | { type: 'holds'; holding: Holding }
-  | { type: 'options'; options: AttemptOptions }
+  /** Sent just before the result of a single attempt. `idleMs` is the part of its time in which it waited. */
+  | { type: 'attempt'; options: AttemptOptions; idleMs: number }
+  /** The next test has had to wait this long for work that these left. */
+  | { type: 'waited'; ms: number }
+  /** The clean-up of a shared set-up has made an assertion. */
+  | { type: 'asserted' }
   | { type: 'phase'; phase: Phase }
   /** `isFromLoad` is set for the log of a timer that the file set as it loaded. */
   | { type: 'log'; log: unknown; isFromLoad: boolean }

@@ -7,6 +7,8 @@ export const SMALLEST_POOL = 128
 /** The part of an ObjectId that tells one process's ids from another's. */
 const BSON_PROCESS_BYTES = 5
 const FILLS_A_POOL = /^[\w$]*\(\s*[\w$.#]*pool/i
+/** What its `/dev/urandom` reads from, as in PGlite. */
+const EMSCRIPTEN = /\binitRandomFill\b/
 
 const pools: WeakRef<ArrayBufferView>[] = []
 
@@ -15,7 +17,9 @@ export function adoptPool({ sites: [site], size, bytes }: Draw): boolean {
   const isBson = site.packageName === 'bson'
   const isPool = isBson
     ? size === BSON_PROCESS_BYTES
-    : size >= SMALLEST_POOL && site.packageName !== undefined && FILLS_A_POOL.test(site.after)
+    : size >= SMALLEST_POOL &&
+      site.packageName !== undefined &&
+      (FILLS_A_POOL.test(site.after) || EMSCRIPTEN.test(site.around(200)))
   if (bytes && isPool && !pools.some((pool) => pool.deref() === bytes.deref())) pools.push(bytes)
   // bson's counter may repeat, as the ids then differ in those bytes.
   return isPool || isBson
