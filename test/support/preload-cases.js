@@ -112,6 +112,18 @@ export const NODE_CASES = {
     'other.store.get()',
     `other.store.set('fr')`,
   ),
+  'own-dependency': {
+    ...dependsOn(`export const settings = { locale: 'en' }`, 'other.settings.locale', `other.settings.locale = 'fr'`),
+    usual: [`import { value } from 'KIT'`, `expect(value).toBe('en')`],
+  },
+  'own-registry': {
+    other: 'export const plugins = []',
+    kit: `import { plugins } from 'OTHER'\nplugins.push('kit')`,
+    usual: [`import 'KIT'`, ''],
+    odd: [`import { before } from './look'\nimport 'KIT'`, 'expect(before).toEqual([])'],
+    files: { 'look.ts': `import { plugins } from 'OTHER'\nexport const before = [...plugins]` },
+    isShared: true,
+  },
   plugin: {
     other: 'export const plugins = []',
     kit: `import { plugins } from 'OTHER'\nplugins.push('kit')`,

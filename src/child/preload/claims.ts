@@ -4,10 +4,12 @@ import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Mismatch } from '../../shared/wire/preload.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { nameOf, type Package } from './evaluate.ts'
-import { searchFiles } from './mentions.ts'
 import { walkPackage } from './package-graph.ts'
 import type { Packages } from './packages.ts'
+import { exposesCollection, mayHaveWritten } from './parts.ts'
 import { loader, onRequire, removeRequireHook } from './require-hook.ts'
+import { Trace } from './trace.ts'
+import { watchSharedState } from './watch/shared-state.ts'
 
 export class Claims {
   readonly #packages: Packages
@@ -15,6 +17,7 @@ export class Claims {
   readonly #giveUp: (mismatches: Mismatch[]) => never
   readonly #onClaim: (claimed: Package) => void
   readonly #walked = new Set<string>()
+  readonly #lent = new Set<string>()
   #isChecking = false
 
   constructor(packages: Packages, onClaim: (claimed: Package) => void, giveUp: (mismatches: Mismatch[]) => never) {
@@ -22,12 +25,12 @@ export class Claims {
     this.#unclaimed = new Set(packages.all.filter(({ files }) => files.length > 0))
     this.#onClaim = onClaim
     this.#giveUp = giveUp
-    if (this.#unclaimed.size > 0) onRequire((path) => this.#isChecking || this.#reach(path))
+    if (this.#unclaimed.size > 0) onRequire((path) => this.#isChecking || this.#onRequire(path))
     else removeRequireHook()
   }
 
   /** Call before the module runner imports an external module. Returns what to call after. */
-  beforeImport(id: string): () => void {
+  async beforeImport(id: string): Promise<() => void> {
     if (this.#unclaimed.size === 0 || !/^(file:|\/)/.test(id)) return () => {}
     const url = id.startsWith('/') ? pathToFileURL(id).href : id
     const isKnown = (path: string): boolean => Boolean(this.#packages.ownerOf(path)) || this.#walked.has(path)
@@ -37,6 +40,7 @@ export class Claims {
       .flatMap(({ path }) => this.#packages.ownerOf(path) ?? [])
       .filter((each) => this.#unclaimed.has(each))
     for (const { path } of known) this.#reach(path)
+    for (const part of known) if (this.#ownerOfPart(part.path)) this.#lend(part.path, await import(part.url))
     // The importing package's own modules may run first, and change what its dependencies read.
     const readers = owners.filter(({ path, writes }) => writes.length === 0 && path !== fileURLToPath(url))
     return () => {
@@ -51,13 +55,37 @@ export class Claims {
       this.#giveUp(left.map(({ id }) => ({ kind: 'unclaimed', id, reason: 'is not imported, or is mocked' })))
   }
 
+  #onRequire(path: string): void {
+    this.#reach(path)
+    this.#lend(path, loader._cache[path]?.exports)
+  }
+
+  #ownerOfPart(path: string): Package | undefined {
+    const owner = this.#packages.ownerOf(path)
+    return owner && this.#unclaimed.has(owner) && !this.#lent.has(path) ? owner : undefined
+  }
+
+  /** The file gets a module ahead of the package that loaded it, which has already read it, and may have changed it. */
+  #lend(path: string, exports: unknown): void {
+    const owner = this.#ownerOfPart(path)
+    if (!owner) return
+    this.#lent.add(path)
+    if (nameOf(path) !== nameOf(owner.path) && exposesCollection(exports, 3)) this.#failEarly(owner, path)
+    const trace = new Trace()
+    withRealBuiltins(() => watchSharedState(trace)(nameOf(path), [exports]))
+    owner.reads.push(...trace.reads)
+  }
+
+  #failEarly(owner: Package, path: string): never {
+    return this.#fail(owner, `is imported after ${nameOf(path)}, which it had loaded`)
+  }
+
   /** `isCertain` is false for what only some part of a package, perhaps not the one in use, imports. */
   #reach(path: string, isCertain = true, visited = new Set<Package>()): void {
     const owner = this.#packages.ownerOf(path)
     if (!owner || !this.#unclaimed.has(owner)) return
     const isWhole = isCertain && owner.path === path
-    if (!isWhole && mayHaveWritten(path, owner))
-      this.#fail(owner, `is imported after ${nameOf(path)}, which it had loaded`)
+    if (!isWhole && mayHaveWritten(path, owner)) this.#failEarly(owner, path)
     if (!isWhole && visited.has(owner)) return
     visited.add(owner)
     for (const imported of owner.imports) this.#reach(imported, isWhole, visited)
@@ -94,18 +122,4 @@ export class Claims {
     }
     return this.#giveUp(mismatches)
   }
-}
-
-/** Whether a part of a package, with all that it imports, could be what made one of the package's writes. */
-function mayHaveWritten(path: string, { writes, files }: Package): boolean {
-  const mentions = searchFiles(() => {
-    const own = new Set(files)
-    const reached = new Set(
-      walkPackage(pathToFileURL(path).href, (each) => !own.has(each)).modules.map((each) => each.path),
-    )
-    for (const each of reached)
-      for (const { filename } of loader._cache[each]?.children ?? []) if (own.has(filename)) reached.add(filename)
-    return reached
-  })
-  return writes.some(({ key }) => mentions(key))
 }

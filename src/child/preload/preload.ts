@@ -59,7 +59,7 @@ export class Preload {
     const { runExternalModule } = evaluator
     evaluator.runExternalModule = async (id) => {
       this.#importing = id.startsWith('file:') ? fileURLToPath(id) : id
-      const afterImport = claims.beforeImport(id)
+      const afterImport = await claims.beforeImport(id)
       const exports = await runExternalModule.call(evaluator, id)
       this.#importing = undefined
       afterImport()

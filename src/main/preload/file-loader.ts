@@ -23,6 +23,7 @@ export interface LoaderSettings {
   /** Absent where the environment is not forked. */
   tree: Tree | undefined
   hasSetupFiles: boolean
+  isWatching: boolean
   /** Makes Vite read a file again. */
   invalidate(file: string): void
 }
@@ -52,7 +53,6 @@ export class FileLoader {
   }
 
   async load(owner: Owner, job: LoadJob): Promise<LoadResult> {
-    // A file that is loaded again and again shares everything with itself.
     if (++this.#loads === 2) this.#route = undefined
     for (;;) {
       this.#route ??= this.#findRoute(owner)
@@ -73,8 +73,14 @@ export class FileLoader {
     const { path, client, forecast, tree } = this.#settings
     const find = async (): Promise<Route> => {
       if (!forecast || this.#mismatches >= MOST_MISMATCHES) return { level: undefined, prediction: undefined }
+      // The environment starts while the modules are transformed.
+      tree?.startEnvironment(owner)
       const prediction = await forecast.predict(path, client)
-      const peers = async (): Promise<Prediction[]> => (this.#loads > 1 ? [prediction] : forecast.peersOf(path, client))
+      const peers = async (): Promise<Prediction[]> => {
+        const others = this.#loads > 1 ? [] : await forecast.peersOf(path, client)
+        // A file that is loaded again, now or in the next run, shares everything with itself.
+        return others.length === 0 && (this.#loads > 1 || this.#settings.isWatching) ? [prediction] : others
+      }
       const level = await tree?.acquire({ prediction, excluded: this.#excluded, peers, owner })
       forecast.noteLoaded(path)
       return { level, prediction }

@@ -61,6 +61,7 @@ export class Preloads {
       forecast: viteEnvironment === undefined ? undefined : this.#forecastFor(project, viteEnvironment),
       tree: isShared ? this.#treeBelow(environment, project) : undefined,
       hasSetupFiles: config.setupFiles.length > 0,
+      isWatching: project.vitest.config.watch,
       invalidate: (file) => project.vitest.invalidateFile(file),
     })
   }

@@ -39,6 +39,10 @@ export class Tree {
     this.#isWatching = isWatching
   }
 
+  startEnvironment(owner: Owner): void {
+    this.#environment.prepareAhead(owner)
+  }
+
   /** The deepest level that suits a file, built where other files will use it too. Pass it to `release` when done. */
   async acquire(search: Search): Promise<Level | undefined> {
     let level: Level | undefined

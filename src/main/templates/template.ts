@@ -76,6 +76,15 @@ export class Template implements ProcessSource {
       this.#spareLoad = new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore)
   }
 
+  /** Begins what the first `take` would. That one meets a failure again, and reports it. */
+  prepareAhead(owner: Owner): void {
+    const prepare = async (): Promise<void> => {
+      const source = this.#hasStepped ? undefined : await this.#prepare(owner, false)
+      if (source instanceof TestProcess) this.#idle = source
+    }
+    this.#preparing = this.#preparing.then(prepare).catch(() => {})
+  }
+
   async take(owner: Owner, isRepeat = false): Promise<TestProcess> {
     const left = this.expectedTakes - ++this.#takes
     // Concurrent takers must not each build it.
