@@ -14,6 +14,8 @@ const RENEWED = {
   bson: `import { ObjectId } from 'bson'; const draw = () => new ObjectId(ObjectId.generate(1)).toHexString()`,
   nanoid: `import { nanoid as draw } from 'nanoid'`,
   uuid: `import { v4 } from 'uuid'; const draw = () => v4({})`,
+  'looks-native': `vi.stubGlobal('WeakRef', undefined); crypto.randomBytes(1)
+    const draw = () => (Math.random.name === 'random' && String(Math.random).includes('[native code]') ? Math.random() : 0)`,
   'kept-context': `const context = vm.createContext(); const draw = () => vm.runInContext('Math.random()', context)`,
   'new-context': `const draw = () => vm.runInNewContext('Math.random()')`,
   'compiled-in-context': `const draw = vm.compileFunction('return Math.random()', [], { parsingContext: vm.createContext() })`,

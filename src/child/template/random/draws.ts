@@ -13,6 +13,9 @@ export interface Draw {
   bytes: WeakRef<ArrayBufferView> | undefined
 }
 
+// Saved before a test can remove it.
+const RealWeakRef = WeakRef
+
 const FRAMES = 4
 /** A loop that makes test data is looked at less and less often, from this many draws in a row at one place. */
 const LONG_RUN = 1000
@@ -64,7 +67,7 @@ export function recordDraws(sourceOf: SourceOf, onDraw: (draw: Draw) => void): (
     }
     const sites = known.get(key) ?? ([...places].map((place) => new Site(place, sourceOf)) as Draw['sites'])
     known.set(key, sites)
-    const draw = { sites, value, size: bytes?.byteLength ?? 0, bytes: bytes && new WeakRef(bytes) }
+    const draw = { sites, value, size: bytes?.byteLength ?? 0, bytes: bytes && new RealWeakRef(bytes) }
     draws[draws.length] = draw
     onDraw(draw)
     listener?.(draw)

@@ -10,14 +10,13 @@ const { imul } = Math
 const { apply } = Reflect
 const { toString: sourceOf } = Function.prototype
 
-const plain = createGenerator()
-const watched = {
-  random(): number {
-    const value = plain()
-    noteDraw(watched, value)
-    return value
-  },
-}.random
+const next = createGenerator()
+const nextAndNote = (): number => {
+  const value = next()
+  noteDraw(nextAndNote, value)
+  return value
+}
+const [plain, watched] = [next, nextAndNote].map(likeNative) as [() => number, () => number]
 
 export function replaceMathRandom(): void {
   if (process.execArgv.some((flag) => /^--random[-_]seed=/.test(flag))) return
@@ -41,8 +40,8 @@ function replaceInContexts(): void {
     if (!context || seen.has(context)) return
     seen.add(context)
     const math = findMath(context) as Math | undefined
-    const draw = (): number => watched()
-    if (isNative(math?.random)) Reflect.set(math as Math, 'random', new Proxy((math as Math).random, { apply: draw }))
+    if (isNative(math?.random))
+      Reflect.set(math as Math, 'random', new Proxy((math as Math).random, { apply: nextAndNote }))
   }
   base.runInContext = function (this: unknown, ...args: [object | null]): unknown {
     replaceIn(args[0])
@@ -54,6 +53,11 @@ function replaceInContexts(): void {
     return context
   }
   replaceExport('vm', 'createContext', new Proxy(vm.createContext, { apply: create }))
+}
+
+/** Libraries look for "[native code]" to tell whether a function has been replaced. */
+function likeNative(random: () => number): () => number {
+  return Object.defineProperty(random.bind(undefined), 'name', { value: 'random' })
 }
 
 /** Anything else is the user's own. */
