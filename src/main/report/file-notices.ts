@@ -55,6 +55,12 @@ export class FileNotices {
     this.#notices.add(sentence, `${this.#nameOf(test)}: ${String(failure?.message).slice(0, LONGEST_MESSAGE)}`)
   }
 
+  closeCall(test: Task): void {
+    const sentence =
+      'Work that a test did not await failed while later tests ran. Stock Vitest may end the file before it sees that:'
+    this.#notices.add(sentence, this.#nameOf(test))
+  }
+
   doubtfulCleanUp(suite: Suite): void {
     const sentence =
       "Under 'once', afterAll sees memory as the set-up left it, and nothing that the tests did. One asserted or failed, so check that it does not need isolate: 'suite':"

@@ -20,6 +20,8 @@ export class FileTimes {
   totalMs = 0
   /** The time in tests and hooks so far, with each hook counted once and at its place on stock Vitest. */
   stockMs = 0
+  /** The part of that which would take as long on any pool: all but the computing of single tests. */
+  idleMs = 0
   /** How much longer the tests took for running cold. An estimate. */
   coldMs = 0
   /** How long each test's un-awaited work held the next one up. */
@@ -52,12 +54,11 @@ export class FileTimes {
     else this.loadMs = performance.now() - this.#started
   }
 
-  /** Returns `stockMs`. */
-  addTest(ms = 0, idleMs = ms): number {
+  advance(ms = 0, idleMs = ms): void {
     const coldMs = Math.min(Math.max(ms - idleMs, 0) * COLD_SHARE, COLD_MS)
     this.coldMs += coldMs
     this.stockMs += ms - coldMs
-    return this.stockMs
+    this.idleMs += idleMs
   }
 
   addWait(test: Task, ms: number): void {
@@ -68,7 +69,7 @@ export class FileTimes {
     const times = this.#hooks.get(`${hook} ${suite.id}`) ?? { suite, hook, runs: 0, firstMs: ms, totalMs: 0 }
     this.#hooks.set(`${hook} ${suite.id}`, times)
     times.totalMs += ms
-    if (++times.runs === 1 && hook === 'beforeAll') this.stockMs += ms
+    if (++times.runs === 1 && hook === 'beforeAll') this.advance(ms)
   }
 
   noteFailedRepeat(suite: Suite): void {
@@ -76,7 +77,7 @@ export class FileTimes {
   }
 
   endSuite(suite: Suite): void {
-    this.stockMs += this.#hooks.get(`afterAll ${suite.id}`)?.firstMs ?? 0
+    this.advance(this.#hooks.get(`afterAll ${suite.id}`)?.firstMs)
   }
 
   end(): void {

@@ -32,7 +32,8 @@ export async function runLoadedFile(
     owner.sink.onUnhandled({ failure, kind: 'Teardown Error', latestTest: undefined, lateMs: undefined }),
   )
   const ledger = new SnapshotLedger()
-  const late = new LateErrors({
+  const late = new LateErrors(times, {
+    onCloseCall: (test) => notices.closeCall(test),
     onUnhandled: owner.sink.onUnhandled,
     onAmended: ({ task, update }) => report.amend(task, update),
     onTooLate: (test, failure) => notices.tooLate(test, failure),
@@ -67,7 +68,7 @@ export async function runLoadedFile(
   }
   const slots = new FileSlots(run.slots, opened.ids.pool, project.maxWorkers)
   await new Schedule(actions, { maxConcurrency, parallel: options.parallel, slots }).run(plan.root)
-  late.report(times.stockMs)
+  late.report()
   if (report.isMerged(file) && !opened.relay.hasSavedSnapshots)
     await saveSnapshots({ file, report, ledger, client, owner, source: opened.bare })
   report.closeFile()

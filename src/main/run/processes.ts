@@ -143,7 +143,10 @@ export class Processes {
       },
       onTaskEvent: (event, progress) => {
         if (event.event === 'test-prepare') turn.settle(holding)
-        if (event.event === 'test-finished') leftovers.onTestEnd(times.addTest(event.update.result?.duration, idleMs))
+        if (event.event === 'test-finished') {
+          times.advance(event.update.result?.duration, idleMs)
+          leftovers.onTestEnd()
+        }
         if (progress.suites.has(event.task)) suites.onEvent(event, progress)
         else if (event.event !== AMENDED_EVENT || !leftovers.holdsBack(event)) onLeaf(event)
       },

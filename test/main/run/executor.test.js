@@ -23,7 +23,7 @@ async function runWith(tasks, per, scripts) {
   const [report, ledger] = [new Report({ update }, file, () => told.push('unhandled')), new SnapshotLedger()]
   const processes = new Processes({
     ...{ file, wholeFile, report, ledger, owner: OWNER, templates: { loaded: () => template }, idsOf: () => ({}) },
-    ...{ overlap: new Overlap(() => {}), times: new FileTimes(''), late: new LateErrors({}) },
+    ...{ overlap: new Overlap(() => {}), times: new FileTimes(''), late: new LateErrors({}, {}) },
   })
   const executor = new Executor({ processes, report, ledger, ...OWNER.supervision, vitestMajor: 4, onFailure() {} })
   for (const unit of units) await executor.run(unit, 1)
