@@ -57,7 +57,10 @@ test.for([1, 2, 3, 4, 5, 6])('saves value %i', (count) => {
   },
 }
 
-/** A Fastify server with a module for each route, built as each file loads. */
+/**
+ * A Fastify server with a module for each route, built as each file loads. package.json pins light-my-request, as later
+ * releases do not load under `vmThreads`.
+ */
 export const BACK_END = {
   tests: 16 * 10,
   test: {},

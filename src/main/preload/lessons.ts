@@ -2,6 +2,8 @@ import type { Mismatch, PackageReport } from '../../shared/wire/preload.ts'
 
 /** A package that fails more often than once in so many loads costs more than it saves. */
 const LOADS_PER_FAILURE = 4
+/** One of a package's dependencies may be what did not suit a file, and finding that out takes a new template. */
+const WORTH_ANOTHER_TRY_MS = 100
 
 export interface PackageRecord {
   /** How long it took to load, in the template. */
@@ -49,6 +51,7 @@ export class Lessons {
   noteMismatch({ kind, id, reason }: Extract<Mismatch, { id: string }>, hasSetupFiles: boolean): void {
     const record = this.#recordOf(id)
     record.failures++
+    if (record.ms < WORTH_ANOTHER_TRY_MS) record.dependencies = []
     const isLikelyForAll = kind === 'changed' && hasSetupFiles && record.served === 0
     if (isLikelyForAll || (record.failures > 1 && record.failures * LOADS_PER_FAILURE > record.served))
       this.leaveOut(id, reason)

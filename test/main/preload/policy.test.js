@@ -74,7 +74,7 @@ test('one odd file does not end the sharing of a package, and a refused package 
   const lessons = new Lessons()
   lessons.noteReports([
     { id: 'loud', ms: 1, dependencies: ['kit', 'core'], refusal: { reason: 'prints' } },
-    { id: 'kit', ms: 1, dependencies: ['inner'] },
+    { id: 'kit', ms: 500, dependencies: ['inner'] },
   ])
   const mismatch = { kind: 'changed', id: 'kit', reason: 'reads x' }
   lessons.noteMismatch(mismatch, false)
