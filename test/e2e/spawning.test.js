@@ -37,16 +37,17 @@ describe.runIf(ENGINE === 'spawn')('new Node processes', () => {
         test('first', { timeout: 0 }, async ({ task }) => { ${first}; task.meta.ended = Date.now() })
         test('second', ({ task }) => { task.meta.loaded = loaded; ${second} })`)
     // Only a load of the file asks Vite for a module with a new name, which the plugin counts.
-    const countsLoads = `await import(/* @vite-ignore */ '/load-' + process.pid + '-' + expect.getState().testPath.split('/').pop())`
+    const countsLoads = `await import(/* @vite-ignore */ './counted.js?' + process.pid + expect.getState().testPath.match(/(\\w+).test.ts/)[1])`
     const untilNextLoad = (name) =>
       `await vi.waitUntil(() => fs.readFileSync('loads', 'utf8').split('${name}').length > 2, { timeout: 100_000 })`
     const files = {
       'vitest.config.ts': `
         import { appendFileSync } from 'node:fs'
         import { isolatePool } from 'vitest-isolate'
-        const load = (id) => (id.startsWith('/load-') ? (appendFileSync('loads', id), '') : undefined)
-        const plugin = { name: 'loads', resolveId: (id) => (id.startsWith('/load-') ? id : undefined), load }
+        const load = (id) => void (id.includes('counted.js?') && appendFileSync('loads', id.split('?')[1]))
+        const plugin = { name: 'loads', load }
         export default { plugins: [plugin], test: { maxWorkers: 1, pool: isolatePool() } }`,
+      'counted.js': '',
       data: 'whole',
       'inert.test.ts': file(countsLoads, untilNextLoad('inert')),
       'timer.test.ts': file('setInterval(() => {}, 1000).unref()', 'await wait(1000)'),
