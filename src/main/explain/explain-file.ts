@@ -1,17 +1,35 @@
 import { ancestorsOf, type Suite, snapshotNameOf, type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
+import { asNeedOfAll, findCleanUpNeeds } from './clean-ups.ts'
 import type { Finding, Named } from './finding.ts'
 import { findState } from './relevance.ts'
 import { type Dependence, type SearchResult, search } from './search.ts'
-import type { TrialFile } from './trial-file.ts'
+import type { FullResult, TrialFile } from './trial-file.ts'
 
 /** Finds the tests of one file that depend on others, and the state through which they do. */
 export async function explainFile(
   loaded: TrialFile,
   onProgress: (activity: string) => void,
 ): Promise<SearchResult<Test> & { findings: Finding[] }> {
-  const result = await search(loaded.tests, (tests) => loaded.trial(tests), onProgress)
+  const suspects = new Map<Suite, Test>()
+  const trial = async (tests: Test[]): Promise<FullResult> => {
+    const result = await loaded.trial(tests)
+    if (tests.length === 1) for (const suite of result.cleanUpFailures.keys()) suspects.set(suite, tests[0] as Test)
+    return result
+  }
+  const result = await search(loaded.tests, trial, onProgress)
   const named = namer(loaded)
   const units = loaded.unitsUnder(new Map())
+  const findingOf = (dependence: Dependence<Test>, state: Finding['state'], toShare = dependence): Finding => {
+    const suite = commonSuiteOf(toShare)
+    return {
+      ...dependence,
+      test: named(dependence.test),
+      culprits: dependence.culprits.map(named),
+      state,
+      commonSuite: suite === loaded.file ? undefined : named(suite),
+      sharesProcess: shareUnit(toShare, units),
+    }
+  }
   const findings: Finding[] = []
   for (const dependence of result.dependences) {
     const { kind, test, culprits } = dependence
@@ -23,17 +41,15 @@ export async function explainFile(
             const { outcomes, report } = await loaded.watch([...culprits, test], order)
             return { report, actsAsAlone: outcomes.get(test)?.passed === (kind === 'broken-by') }
           })
-    const suite = commonSuiteOf(dependence)
-    findings.push({
-      ...dependence,
-      test: named(test),
-      culprits: culprits.map(named),
-      state,
-      commonSuite: suite === loaded.file ? undefined : named(suite),
-      sharesProcess: shareUnit(dependence, units),
-    })
+    findings.push(findingOf(dependence, state))
   }
-  return { ...result, findings }
+  const cleanUps = await findCleanUpNeeds(loaded, suspects)
+  for (const need of cleanUps) {
+    const isKnown = findings.some(({ test }) => test.index === named(need.test).index)
+    if (!isKnown) findings.push(findingOf(need, undefined, asNeedOfAll(need)))
+  }
+  findings.sort((a, b) => a.test.index - b.test.index)
+  return { ...result, dependences: [...result.dependences, ...cleanUps.map(asNeedOfAll)], findings }
 }
 
 export function commonSuiteOf({ test, culprits }: Dependence<Test>): Suite {

@@ -10,7 +10,7 @@ export interface Named {
 }
 
 export interface Finding extends Dependence<Named> {
-  /** A flaky test has none. */
+  /** It is not read for a flaky test, or for a clean-up. */
   state: State | undefined
   /** For `needs`: the smallest suite that holds the test and its culprits, unless that is the file. */
   commonSuite: Named | undefined
@@ -19,8 +19,8 @@ export interface Finding extends Dependence<Named> {
 }
 
 /** Whether the culprits must run first although they come later in the file. */
-export function isReversed({ test, culprits }: Dependence<Named>): boolean {
-  return culprits.some(({ index }) => index > test.index)
+export function isReversed({ test, culprits, isCleanUp }: Dependence<Named>): boolean {
+  return !isCleanUp && culprits.some(({ index }) => index > test.index)
 }
 
 export function inFileOrder(tests: Named[]): Named[] {

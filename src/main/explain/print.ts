@@ -32,13 +32,16 @@ const CLEAN_UPS: Record<StateChange['kind'], string> = {
 }
 
 export function describeFinding(finding: Finding, origin: Origin): string {
-  const { kind, test, culprits, state, failure } = finding
+  const { kind, test, culprits, state, failure, isCleanUp } = finding
   const listed = culprits.slice(0, MOST_CULPRITS).map((culprit) => whereIs(culprit, origin))
   if (culprits.length > listed.length) listed.push(`and ${culprits.length - listed.length} more`)
   const rows: [label: string, lines: string[]][] = [
-    [kind === 'needs' ? 'Passes after' : 'Fails after', listed],
+    [isCleanUp ? 'Passes with' : kind === 'needs' ? 'Passes after' : 'Fails after', listed],
     ...(state ? stateRows(state, origin) : []),
-    [kind === 'needs' ? 'Alone' : 'Failure', failure ? [cutText(failure, 300)] : []],
+    [
+      kind === 'needs' ? 'Alone' : 'Failure',
+      failure ? [(isCleanUp ? 'Its afterAll fails. ' : '') + cutText(failure, 300)] : [],
+    ],
     ['What to do', adviceFor(finding)],
   ]
   const project = origin.project && `|${origin.project}| `

@@ -23,6 +23,8 @@ export interface Dependence<Test> {
   /** In the order in which they must run, which is the file's or its reverse. */
   culprits: Test[]
   failure: string | undefined
+  /** Set where it is not the test that fails alone, but the clean-up of a suite around it. */
+  isCleanUp?: boolean
 }
 
 export interface SearchResult<Test> {

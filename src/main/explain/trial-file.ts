@@ -1,9 +1,16 @@
-import type { File, Task, Test } from '../../shared/vitest/tasks.ts'
+import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
 import type { StateReport, WatchOrder } from '../../shared/wire/explain.ts'
 import type { TrialResult } from './search.ts'
 
 /** Annotations that are not written yet. The file's is that of its own task. */
 export type Marks = Map<Task, 'suite' | 'test'>
+
+export interface FullResult extends TrialResult<Test> {
+  /** Of the suites that failed after their tests had run. */
+  cleanUpFailures: Map<Suite, string>
+  /** Only where the state was watched. */
+  report: StateReport | undefined
+}
 
 /** The file loaded once, and then failed to load for a trial. */
 export class NotLoadedError extends Error {}
@@ -14,9 +21,9 @@ export interface TrialFile {
   /** Those that Vitest would run, in the file's order. */
   tests: Test[]
   /** Each test gets one attempt, and none overlaps another. */
-  trial(tests: Test[]): Promise<TrialResult<Test>>
+  trial(tests: Test[]): Promise<FullResult>
   /** A trial that reads what the others changed before the last test, and undoes some of it. */
-  watch(tests: Test[], order: WatchOrder): Promise<TrialResult<Test> & { report: StateReport | undefined }>
+  watch(tests: Test[], order: WatchOrder): Promise<FullResult>
   /** With the tests' own retries and concurrency. */
   runAsWritten(tests: Test[]): Promise<TrialResult<Test>>
   /** The tests that would share each process. */

@@ -10,7 +10,7 @@ import type { Failure } from '../supervise/endings.ts'
 import type { Template } from '../templates/template.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 import type { Outcome, TrialResult } from './search.ts'
-import { type Marks, NotLoadedError, type TrialFile } from './trial-file.ts'
+import { type FullResult, type Marks, NotLoadedError, type TrialFile } from './trial-file.ts'
 
 /** Lets a process fetch its modules, and drops all that it has to say. */
 export function silenced({ onCall }: Sink): Sink {
@@ -40,11 +40,11 @@ export class Trials implements TrialFile {
     template.expectedTakes = this.tests.length + 2
   }
 
-  trial(tests: Test[]): Promise<TrialResult<Test>> {
+  trial(tests: Test[]): Promise<FullResult> {
     return this.#run(tests, {})
   }
 
-  watch(tests: Test[], watch: WatchOrder): ReturnType<TrialFile['watch']> {
+  watch(tests: Test[], watch: WatchOrder): Promise<FullResult> {
     return this.#run(tests, { watch })
   }
 
@@ -61,7 +61,7 @@ export class Trials implements TrialFile {
     return units.map(({ leaves }) => leaves.filter(runs))
   }
 
-  async #run(tests: Test[], order: Omit<TrialOrder, 'snapshotCounts'>): ReturnType<TrialFile['watch']> {
+  async #run(tests: Test[], order: Omit<TrialOrder, 'snapshotCounts'>): Promise<FullResult> {
     const started = performance.now()
     const isFirst = tests.length === 1 && !this.#snapshotCounts.has(tests[0] as Test)
     if (isFirst) this.#snapshotCounts.set(tests[0] as Test, this.#ledger.countsFor(tests))
@@ -69,7 +69,7 @@ export class Trials implements TrialFile {
       const counts = this.#snapshotCounts.get(test)
       return counts?.length ? [[test.id, counts]] : []
     })
-    const suiteFailures = new Map<Task, Failure | undefined>()
+    const suiteFailures = new Map<Suite, Failure | undefined>()
     let report: StateReport | undefined
     const sink: UnitSink = {
       ...this.#owner.sink,
@@ -91,8 +91,8 @@ export class Trials implements TrialFile {
 function outcomesOf(
   tests: Test[],
   run: UnitRun,
-  suiteFailures: Map<Task, Failure | undefined>,
-): Omit<TrialResult<Test>, 'milliseconds'> {
+  suiteFailures: Map<Suite, Failure | undefined>,
+): Omit<FullResult, 'milliseconds' | 'report'> {
   const { progress } = run
   const verdict = judge(run, (tests[0] as Test).file)
   if (verdict.kind === 'not-started') throw new NotLoadedError(describe(verdict.failures[0]))
@@ -109,7 +109,13 @@ function outcomesOf(
     else if (blocker) outcomes.set(test, failed(suiteFailures.get(blocker)))
   }
   const hasDied = verdict.kind === 'tests-died' || verdict.kind === 'suite-died'
-  return { outcomes, fatal: hasDied ? (tests.findLast((test) => outcomes.has(test)) ?? tests[0]) : undefined }
+  const cleanUps = [...suiteFailures].filter(([suite]) => hasRunTestsOf(suite, run))
+  const cleanUpFailures = new Map(cleanUps.map(([suite, failure]) => [suite, describe(failure)]))
+  return {
+    outcomes,
+    cleanUpFailures,
+    fatal: hasDied ? (tests.findLast((test) => outcomes.has(test)) ?? tests[0]) : undefined,
+  }
 }
 
 function hasRunTestsOf(suite: Suite, { progress }: UnitRun): boolean {

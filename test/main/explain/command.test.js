@@ -119,6 +119,13 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
         test('signs out', () => { level++ })
         test('is calm', () => expect(level).toBe(0))
         test('greets', () => expect(user).toBe('ann'))\n`).replaceAll('\n', '\r\n')}`,
+      'after-all.test.ts': testFile(`
+        describe('server', () => {
+          let server
+          afterAll(() => server.close())
+          test('starts', () => { server = { close() {} } })
+          test('adds', () => {})
+        })`),
       'racing.test.ts': testFile(`
         let ready
         describe.concurrent('race', () => {
@@ -134,7 +141,7 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
     expect(project.read('racing.test.ts')).toBe(files['racing.test.ts'])
     expect(output).toMatch(/NOT FIXED {2}racing.test.ts, because "uses" then failed.*\n.*isolate: 'suite'.* of "race"/)
     expect(exitCode).toBe(1)
-    ;(await project.run(['a.test'])).expectAllPassed(4)
+    ;(await project.run(['a.test', 'after-all'])).expectAllPassed(6)
   })
 })
 

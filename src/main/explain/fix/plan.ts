@@ -110,7 +110,8 @@ async function findSpoilers(
 }
 
 function describe([first, ...rest]: Need[]): string {
-  const { test, culprits } = first as Need
+  const { test, culprits, isCleanUp } = first as Need
+  if (isCleanUp) return 'An afterAll needs these tests to run in one process.'
   const named = culprits.slice(-2).map(quote).join(' and ')
   const more = culprits.length > 2 ? `, and ${culprits.length - 2} before those,` : ''
   const others =
