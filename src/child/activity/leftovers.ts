@@ -12,6 +12,8 @@ import { msUntilDue, sleep, type Timer } from './timers.ts'
 const BACKGROUND_MS = 5000
 const FOREGROUND_MS = 2100
 const POLL_MS = 4
+/** Nobody waits for a process in the background, and several of them must not take the later tests' processor time. */
+const BACKGROUND_POLL_MS = 100
 const IN_FLIGHT_MS = 50
 
 const now = performance.now.bind(performance)
@@ -24,6 +26,7 @@ export class Leftovers {
   readonly #earlierDatagramSockets = new Set(boundDatagramSockets())
   #testsEnded: number | undefined
   #workedMs = 0
+  #wake: () => void = () => {}
   #isInBackground = false
   #proceed: 'no' | 'once' | 'always' = 'no'
 
@@ -46,6 +49,7 @@ export class Leftovers {
 
   proceed(isFinal: boolean): void {
     this.#proceed = isFinal ? 'always' : 'once'
+    this.#wake()
   }
 
   /** Call before the clean-up of a suite that stock Vitest would not end yet. Resolves once that may run. */
@@ -116,7 +120,10 @@ export class Leftovers {
   async #waitWhile(limitMs: number, isPending: () => boolean): Promise<void> {
     while (this.#elapsedMs < limitMs && withRealBuiltins(isPending)) {
       const [started, isWorking] = [now(), hasRequests()]
-      await sleep(POLL_MS)
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve
+        void sleep(this.#isInBackground && !isWorking ? BACKGROUND_POLL_MS : POLL_MS).then(resolve)
+      })
       await oneMoreTurn()
       if (isWorking) this.#workedMs += now() - started
     }
