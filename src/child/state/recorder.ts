@@ -104,18 +104,36 @@ export class Recorder {
 
   walk(): void {
     for (const [rank, queue] of Object.entries(this.#queues) as [Rank, Visit[]][]) {
-      let left = this.#budgets.maxNodes * (this.#isQuick && rank !== 'built-in' ? QUICK_SHARE : 1)
-      for (const visit of queue) {
-        if (this.#seen.has(visit.value)) continue
-        if (left <= 0) this.isCut = true
-        else left -= this.#enter(visit, rank)
+      const budget = this.#budgets.maxNodes * (this.#isQuick && rank !== 'built-in' ? QUICK_SHARE : 1)
+      const mayLookUp = rank === 'own' || (rank !== 'built-in' && !this.#isQuick)
+      let lookups = mayLookUp ? budget / LOOKUP_COST : 0
+      // Properties come before closures, which are slow to read and lead to many more objects.
+      for (let round = 0; queue.length > 0; round++) {
+        const functions = this.#enterAll(queue, rank, budget / 2 ** round)
+        for (const { value, place, depth } of rank === 'built-in' ? [] : functions) {
+          if (lookups-- <= 0) this.isCut = true
+          else this.recordScopes(value, pathOf({ ...place, captor: undefined }), rank, depth)
+        }
       }
-      queue.length = 0
     }
   }
 
+  /** Empties the queue, which grows meanwhile. Returns the functions that it has entered. */
+  #enterAll(queue: Visit[], rank: Rank, budget: number): Visit[] {
+    const functions: Visit[] = []
+    let left = budget
+    for (const visit of queue) {
+      if (this.#seen.has(visit.value)) continue
+      if (left <= 0) this.isCut = true
+      else left -= this.#enter(visit, rank, functions)
+    }
+    queue.length = 0
+    return functions
+  }
+
   /** Returns what it cost. */
-  #enter({ value, place, depth }: Visit, rank: Rank): number {
+  #enter(visit: Visit, rank: Rank, functions: Visit[]): number {
+    const { value, place, depth } = visit
     const limit = this.#budgets.maxNodes
     this.#seen.add(value)
     if (types.isProxy(value)) {
@@ -134,16 +152,10 @@ export class Recorder {
     const contents = contentsOf(value, limit, this.#inspector)
     const container = contents.shape === 'object' ? propertiesOf(value, limit, () => this.#sourceOf(value)) : contents
     this.record({ container, place, owner: value }, rank, depth)
-    if (rank === 'built-in') return 1
-    if (typeof value === 'function' && rank !== 'own' && this.#isQuick) {
-      this.isCut = true
-      return 1
-    }
-    if (typeof value === 'function') this.recordScopes(value, pathOf({ ...place, captor: undefined }), rank, depth)
-    else if (hasPrivateFields(value)) {
-      const read = (): Map<unknown, unknown> => new Map(this.#inspector.privateFieldsOf(value))
-      this.record({ container: { shape: 'object', read }, place }, rank, depth)
-    } else return 1
+    if (typeof value === 'function') functions.push(visit)
+    if (typeof value === 'function' || rank === 'built-in' || !hasPrivateFields(value)) return 1
+    const read = (): Map<unknown, unknown> => new Map(this.#inspector.privateFieldsOf(value))
+    this.record({ container: { shape: 'object', read }, place }, rank, depth)
     return LOOKUP_COST
   }
 }
