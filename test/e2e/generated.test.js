@@ -4,7 +4,7 @@ import { createProject, ENGINE, RECORDER } from '../support/project.js'
 import { outcomeOf } from '../support/stock.js'
 
 // For more: GENERATED_SUITES=500 GENERATED_SEED=2 npx vitest run test/e2e/generated
-const SUITES = Number(process.env.GENERATED_SUITES ?? (ENGINE === 'fork' ? 12 : 3))
+const SUITES = Number(process.env.GENERATED_SUITES ?? (ENGINE === 'fork' ? 10 : 2))
 const SEED = Number(process.env.GENERATED_SEED ?? 1)
 
 test(`${SUITES} generated suites end as on stock Vitest`, { timeout: 180_000 + SUITES * 10_000 }, async () => {

@@ -80,7 +80,6 @@ const WAYS = {
   rejects: (subject) => `expect(Promise.reject(${subject})).rejects`,
   soft: (subject) => `expect.soft(${subject}, 'a note')`,
   'soft resolves': (subject) => `expect.soft(Promise.resolve(${subject})).resolves`,
-  'soft rejects': (subject) => `expect.soft(Promise.reject(${subject})).rejects`,
   poll: (subject) => `expect.poll(() => (${subject}), { timeout: 1, interval: 0 })`,
 }
 

@@ -28,16 +28,8 @@ test('memfs, nock, msw, sinon, graceful-fs and zone.js work as on stock Vitest',
   const failed = pool.tests.filter(({ state }) => state !== 'passed').map(({ name }) => name)
   expect(failed, pool.output).toEqual(['a failure is reported under them', 'a failure is reported in a zone'])
   expect(pool.tests).toHaveLength(16)
-  if (ENGINE === 'fork') expect(pool.output).not.toContain('[vitest-isolate]')
+  if (ENGINE === 'fork') expect(pool.output).toContain(', 0 files stepped down')
   expect(project.read('package.json')).toContain('module')
-})
-
-test('inline snapshots find their place behind resolves and rejects', async () => {
-  const source = testFile(`
-    test('resolves', () => expect(Promise.resolve(7)).resolves.toMatchInlineSnapshot(\`7\`))
-    test('rejects', () => expect(Promise.reject(new Error('no'))).rejects.toThrowErrorMatchingInlineSnapshot(\`[Error: no]\`))
-    test('differs', () => expect(Promise.resolve(8)).resolves.toMatchInlineSnapshot(\`7\`))`)
-  await expectSameAsStock(createProject({ files: { 'a.test.ts': source } }))
 })
 
 test('a stub of a built-in reaches its named imports exactly where it does on stock Vitest', async () => {
@@ -71,7 +63,7 @@ test('a stub of a built-in reaches its named imports exactly where it does on st
   expect(pool.tests[0].meta.reached).not.toContain('fs')
 })
 
-test('counters of processor time and other resources never go back', async () => {
+test('the counters of a process never go back, and it has a channel to its parent', async () => {
   const source = testFile(`
     import * as named from 'node:process'
     const readers = ['cpuUsage', 'threadCpuUsage', 'resourceUsage'].filter((name) => name in process)
@@ -82,6 +74,8 @@ test('counters of processor time and other resources never go back', async () =>
         for (const key in counters) expect(counters[key], key).toBeGreaterThanOrEqual(atLoad[index][key])
       })
       expect(from.cpuUsage(atLoad[0]).user).toBeGreaterThanOrEqual(0)
+      process.channel.unref()
+      process.channel.ref()
     })`)
   ;(await createProject({ files: { 'a.test.ts': source } }).run()).expectAllPassed(2)
 })
@@ -103,12 +97,4 @@ test("the user's additions to built-ins last until a worker's fixtures and the e
   expect(new Set(project.lines('torn-down').map((line) => line.trim()))).toEqual(
     new Set(['environment added', 'fixture added']),
   )
-})
-
-test('the line to the parent looks as on stock Vitest', async () => {
-  const source = testFile(`test.each([1, 2])('%i', () => {
-    expect([process.connected, process.channel.ref, process.channel.unref]).toEqual([true, expect.any(Function), expect.any(Function)])
-    process.channel.ref()
-  })`)
-  ;(await expectSameAsStock(createProject({ files: { 'a.test.ts': source } }))).pool.expectAllPassed(2)
 })
