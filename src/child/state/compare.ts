@@ -139,10 +139,12 @@ class Comparison {
     ) as [string, string]
     const isLibrarys = after !== 'a spy' && place.module?.includes('/node_modules/') === true
     const kind = after === 'a spy' ? 'spy' : place.kind
+    const isOnlyDate = kind === 'timers' && !(before + after).includes('fake')
+    const path = isOnlyDate ? 'the date (vi.setSystemTime)' : pathOf(place)
     const description = {
       id: `${container} ${ordinal}`,
       kind,
-      path: pathOf(place),
+      path,
       module: place.module,
       before,
       after,

@@ -1,13 +1,13 @@
 // `--isolate-explain` and `--isolate-fix`. Vitest finds and transforms the files, and none of its reporters is used.
-import { resolve } from 'node:path'
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { dirname } from 'node:path'
 import type { Reporter, Vitest } from 'vitest/node'
 import type { Mode } from '../../options/flags.ts'
 import { cutText } from '../../shared/sanitize/budgets.ts'
-import { replaceFile } from '../platform/replace-file.ts'
 import type { PoolMode } from '../pool-mode.ts'
 import { type ChoosePool, importBesideVitest, installPool } from '../vitest/command.ts'
 import { toReportEntry } from './finding.ts'
-import { describeFix } from './fix/print.ts'
+import { describeFixes } from './fix/print.ts'
 import type { Vite } from './fix/syntax.ts'
 import { asOneLine, counted, describeFinding } from './print.ts'
 import { Progress } from './progress.ts'
@@ -35,7 +35,7 @@ export async function runExplanation(
       poolFor((file, project) => session.visit(file, project)),
     )
     await explainAll(vitest, opened.filters, session)
-    if (mode.fix) await writeFixes(vitest, session)
+    if (mode.fix && !session.interruption) await writeFixes(vitest, session)
     progress.stop()
     process.exitCode = conclude(session, mode)
   } catch (error) {
@@ -93,6 +93,12 @@ async function writeFixes(vitest: Vitest, session: Session): Promise<void> {
   const vite = await importBesideVitest<Vite>('vite')
   const specifications = vitest.state.getTestModules().map((module) => module.toTestSpecification())
   session.startChecking()
+  // The search has printed the pool's notices and its closing line.
+  vitest.logger.warn = () => {}
+  process.once('exit', () => {
+    for (const fixer of session.fixers.values())
+      if (fixer.fixes.some((fix) => session.unchecked.has(fix))) fixer.restore()
+  })
   // Taking one fix back may undo another, so a file is run until all that it holds has passed.
   for (let fixers = [...session.fixers.values()]; fixers.length > 0; ) {
     for (const fixer of fixers) {
@@ -114,25 +120,23 @@ function conclude(session: Session, mode: Mode): number {
   const keyOf = ({ origin }: Session['explained'][number]): string => `${origin.file}\0${origin.project}`
   const files = session.explained.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))
   const findings = files.flatMap(({ origin, findings }) => findings.map((finding) => ({ origin, finding })))
-  const fixes = [...session.fixers.keys()]
-    .sort()
-    .flatMap((path) =>
-      (session.fixers.get(path)?.fixes ?? []).map((fix) => ({ fix, file: session.relativePath(path) })),
-    )
+  const fixers = session.interruption ? [] : [...session.fixers.values()].sort((a, b) => (a.path < b.path ? -1 : 1))
+  const fixes = fixers.flatMap((fixer) => fixer.fixes)
   const tests = files.reduce((sum, each) => sum + each.tests, 0)
   const total = `${findings.length === 0 ? 'No findings' : counted(findings.length, 'finding')} among ${counted(tests, 'test')} in ${counted(files.length, 'file')}.`
   const blocks = [
     ...findings.map(({ origin, finding }) => describeFinding(finding, origin)),
-    ...new Set(fixes.map(({ fix, file }) => describeFix(fix, file))),
+    ...fixers.flatMap((fixer) => describeFixes(fixer.fixes, session.relativePath(fixer.path))),
     ...session.unexplained.toSorted().map((line) => asOneLine(`NOT EXPLAINED  ${line}`)),
     mode.fix && fixes.length === 0 ? `${total} There is nothing to annotate.` : total,
   ]
   console.log(`\n${blocks.join('\n\n')}`)
   if (mode.report) {
     const report = { findings: findings.map(({ origin, finding }) => toReportEntry(origin.file, finding)) }
-    replaceFile(resolve(mode.report), `${JSON.stringify(report, undefined, 2)}\n`)
+    mkdirSync(dirname(mode.report), { recursive: true })
+    writeFileSync(mode.report, `${JSON.stringify(report, undefined, 2)}\n`)
   }
   if (session.interruption) throw new Error(`the search did not finish. ${session.interruption}`)
-  const hasFailed = mode.fix && !mode.explain ? fixes.some(({ fix }) => fix.obstacle) : findings.length > 0
+  const hasFailed = mode.fix && !mode.explain ? fixes.some((fix) => fix.obstacle) : findings.length > 0
   return hasFailed ? 1 : 0
 }

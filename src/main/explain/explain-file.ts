@@ -27,6 +27,10 @@ export async function explainFile(
       culprits: dependence.culprits.map(named),
       state,
       commonSuite: suite === loaded.file ? undefined : named(suite),
+      overlaps: overlap(dependence),
+      mayBeHook: dependence.culprits
+        .flatMap(ancestorsOf)
+        .some((each) => loaded.suitesWithHooks.has(each.id) && !ancestorsOf(dependence.test).includes(each)),
       sharesProcess: shareUnit(toShare, units),
     }
   }
@@ -54,6 +58,10 @@ export async function explainFile(
 
 export function commonSuiteOf({ test, culprits }: Dependence<Test>): Suite {
   return ancestorsOf(test).find((suite) => culprits.every((each) => ancestorsOf(each).includes(suite))) ?? test.file
+}
+
+export function overlap({ test, culprits }: Dependence<Test>): boolean {
+  return [test, ...culprits].every(({ concurrent }) => concurrent)
 }
 
 export function shareUnit({ test, culprits }: Dependence<Test>, units: Test[][]): boolean {

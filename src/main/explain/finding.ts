@@ -16,11 +16,15 @@ export interface Finding extends Dependence<Named> {
   commonSuite: Named | undefined
   /** Whether an annotation or an option makes the test share a process with its culprits. */
   sharesProcess: boolean
+  /** Whether the test and its culprits are all `concurrent`. */
+  overlaps: boolean
+  /** Whether a culprit brings along the hooks of a suite that the test is not in. */
+  mayBeHook: boolean
 }
 
 /** Whether the culprits must run first although they come later in the file. */
-export function isReversed({ test, culprits, isCleanUp }: Dependence<Named>): boolean {
-  return !isCleanUp && culprits.some(({ index }) => index > test.index)
+export function isReversed({ test, culprits, isCleanUp, overlaps }: Finding): boolean {
+  return !isCleanUp && !overlaps && culprits.some(({ index }) => index > test.index)
 }
 
 export function inFileOrder(tests: Named[]): Named[] {

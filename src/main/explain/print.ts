@@ -35,6 +35,7 @@ export function describeFinding(finding: Finding, origin: Origin): string {
   const { kind, test, culprits, state, failure, isCleanUp } = finding
   const listed = culprits.slice(0, MOST_CULPRITS).map((culprit) => whereIs(culprit, origin))
   if (culprits.length > listed.length) listed.push(`and ${culprits.length - listed.length} more`)
+  if (finding.mayBeHook) listed.push('The cause may be a beforeAll or an afterAll that runs with it.')
   const rows: [label: string, lines: string[]][] = [
     [isCleanUp ? 'Passes with' : kind === 'needs' ? 'Passes after' : 'Fails after', listed],
     ...(state ? stateRows(state, origin) : []),

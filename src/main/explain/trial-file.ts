@@ -20,6 +20,8 @@ export interface TrialFile {
   file: File
   /** Those that Vitest would run, in the file's order. */
   tests: Test[]
+  /** The ids of suites with `beforeAll`, `afterAll` or `aroundAll` hooks. */
+  suitesWithHooks: Set<string>
   /** Each test gets one attempt, and none overlaps another. */
   trial(tests: Test[]): Promise<FullResult>
   /** A trial that reads what the others changed before the last test, and undoes some of it. */

@@ -21,6 +21,7 @@ export function silenced({ onCall }: Sink): Sink {
 export class Trials implements TrialFile {
   readonly file: LoadedFile['file']
   readonly tests: Test[]
+  readonly suitesWithHooks: Set<string>
   readonly #template: Template
   readonly #owner: Owner
   readonly #settings: Settings
@@ -30,6 +31,7 @@ export class Trials implements TrialFile {
 
   constructor({ file, suitesWithHooks }: LoadedFile, template: Template, owner: Owner, per: Settings['per']) {
     this.file = file
+    this.suitesWithHooks = suitesWithHooks
     this.#template = template
     this.#owner = owner
     this.#settings = { per, setup: 'each', seed: 0, suitesWithHooks }

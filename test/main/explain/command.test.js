@@ -126,6 +126,12 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
           test('starts', () => { server = { close() {} } })
           test('adds', () => {})
         })`),
+      'rows.test.ts': testFile(`
+        describe.each(['a', 'b'])('%s', (row) => {
+          let count = 0
+          test('one', () => { count++ })
+          test('two', () => expect(count).toBe(row === 'a' ? 1 : 0))
+        })`),
       'racing.test.ts': testFile(`
         let ready
         describe.concurrent('race', () => {
@@ -140,6 +146,7 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
     expect(project.read('a.test.tsx')).toBe(top + files['a.test.tsx'].slice(1).replace("test('signs out',", apart))
     expect(project.read('racing.test.ts')).toBe(files['racing.test.ts'])
     expect(output).toMatch(/NOT FIXED {2}racing.test.ts, because "uses" then failed.*\n.*isolate: 'suite'.* of "race"/)
+    expect(project.read('rows.test.ts')).toBe(files['rows.test.ts'])
     expect(exitCode).toBe(1)
     ;(await project.run(['a.test', 'after-all'])).expectAllPassed(6)
   })

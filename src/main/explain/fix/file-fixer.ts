@@ -33,8 +33,17 @@ export class FileFixer {
       replaceFile(this.path, text.toString())
       this.#written = text
     } catch (error) {
-      for (const fix of this.working) fix.obstacle = (error as Error).message
+      const { message } = error as Error
+      for (const fix of this.working) fix.obstacle = message
+      if (this.#written === this.#original) return
+      for (const fix of this.fixes) fix.obstacle += `; what was written could not be taken back (${message})`
     }
+  }
+
+  /** For a run that ends before it has checked what it wrote. */
+  restore(): void {
+    if (this.#written === this.#original || !readFileSync(this.path).equals(this.#written)) return
+    replaceFile(this.path, this.#original.toString())
   }
 
   async #annotated(vite: Vite): Promise<string> {

@@ -1,6 +1,6 @@
 // Chooses the narrowest annotations under which the tests that need others pass, and no other test starts to fail.
 import { ancestorsOf, type Suite, type Task, type Test } from '../../../shared/vitest/tasks.ts'
-import { commonSuiteOf, namer, shareUnit } from '../explain-file.ts'
+import { commonSuiteOf, namer, overlap, shareUnit } from '../explain-file.ts'
 import type { Named } from '../finding.ts'
 import { narrow } from '../narrow.ts'
 import type { Dependence, SearchResult } from '../search.ts'
@@ -22,11 +22,10 @@ export async function planFixes(loaded: TrialFile, { dependences, passAlone }: S
   const { file, tests } = loaded
   const named = namer(loaded)
   const units = loaded.unitsUnder(new Map())
-  // A test that needs a later one fails on every pool.
-  const needs = dependences.filter(
-    ({ kind, test, culprits }) =>
-      kind === 'needs' && culprits.every((each) => tests.indexOf(each) < tests.indexOf(test)),
-  )
+  // A test that needs a later one fails on every pool, unless the two overlap.
+  const isInOrder = ({ test, culprits }: Need): boolean =>
+    culprits.every((each) => tests.indexOf(each) < tests.indexOf(test))
+  const needs = dependences.filter((need) => need.kind === 'needs' && (isInOrder(need) || overlap(need)))
   const scopes = groupByScope(needs.filter((need) => !shareUnit(need, units)))
   const marks: Marks = new Map([...scopes.keys()].map((scope) => [scope, 'suite']))
   const editOf = (task: Task, isolate: Edit['isolate'], comment: string): Fix['edits'][number] => ({
@@ -41,14 +40,22 @@ export async function planFixes(loaded: TrialFile, { dependences, passAlone }: S
     const inUnit = needs.filter((need) => unit.includes(need.test))
     const mustPass = unit.filter((test) => passAlone.has(test) || inUnit.some((need) => need.test === test))
     const isShared = own.every((need) => shareUnit(need, planned))
-    const spoilers = isShared ? await findSpoilers(loaded, unit, inUnit, mustPass) : undefined
+    const spoilers = !isShared
+      ? undefined
+      : inUnit.every(isInOrder)
+        ? await findSpoilers(loaded, unit, inUnit, mustPass)
+        : new Map<Test, string>()
     for (const [test, comment] of spoilers ?? []) edits.push(editOf(test, 'test', comment))
     const obstacle = isShared
       ? 'the tests that need each other also break each other'
       : 'a meta.isolate keeps these tests apart'
+    // One call may make several suites, and its annotation reaches them all.
+    const isTwin = (suite: Suite): boolean =>
+      suite !== scope && scope !== file && JSON.stringify(suite.location) === JSON.stringify(scope.location)
+    const reached = tests.filter((test) => passAlone.has(test) && ancestorsOf(test).some(isTwin))
     fixes.push({
       edits,
-      mustPass: mustPass.map((test) => named(test).index),
+      mustPass: [...mustPass, ...reached].map((test) => named(test).index),
       obstacle: spoilers ? undefined : obstacle,
     })
   }

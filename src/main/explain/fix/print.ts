@@ -1,15 +1,20 @@
 import { asOneLine } from '../print.ts'
 import type { Fix } from './plan.ts'
 
-/** What was written, or what to write by hand and why. */
-export function describeFix({ edits, obstacle }: Fix, file: string): string {
-  const lines = edits.map(({ isolate, target }) =>
-    isolate === 'file'
-      ? `  "// @vitest-isolate file" at the top of the file`
-      : `  { meta: { isolate: '${isolate}' } } in the options of "${target.name}"${target.line ? `, which was at line ${target.line}` : ''}`,
-  )
-  const title = obstacle
-    ? `NOT FIXED  ${file}, because ${obstacle}. Give the tests their own set-up, or write:`
-    : `FIXED  ${file} passes with:`
-  return [title, ...lines].map(asOneLine).join('\n')
+/** What was written in a file, and what to write by hand and why. */
+export function describeFixes(fixes: Fix[], file: string): string[] {
+  return [...new Set(fixes.map(({ obstacle }) => obstacle))].map((obstacle) => {
+    const edits = fixes.filter((fix) => fix.obstacle === obstacle).flatMap((fix) => fix.edits)
+    // One call may make several suites.
+    const distinct = new Map(edits.toReversed().map((edit) => [JSON.stringify(edit.location), edit]))
+    const title = obstacle
+      ? `NOT FIXED  ${file}, because ${obstacle}. Give the tests their own set-up, or write:`
+      : `FIXED  ${file} passes with:`
+    return [title, ...[...distinct.values()].reverse().map(describeEdit)].map(asOneLine).join('\n')
+  })
+}
+
+function describeEdit({ isolate, target: { name, line } }: Fix['edits'][number]): string {
+  if (isolate === 'file') return '  "// @vitest-isolate file" at the top of the file'
+  return `  { meta: { isolate: '${isolate}' } } in the options of "${name}"${line ? `, which was at line ${line}` : ''}`
 }
