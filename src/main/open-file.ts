@@ -71,6 +71,11 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
     ...{ project, request, client, environment: environment(startRequests(request)) },
     isOn: options.preload,
     isForked: Boolean(forked),
+    onRepeatedEffects: () =>
+      run.notices.add(
+        'A file was loaded a second time, after its top-level code had acted outside the process. If that does harm, use --no-isolate-preload:',
+        times.path,
+      ),
   })
   const templates = new FileTemplates({
     loader,

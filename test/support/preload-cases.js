@@ -112,6 +112,28 @@ export const NODE_CASES = {
     'other.store.get()',
     `other.store.set('fr')`,
   ),
+  'weak-map': dependsOn(
+    `const map = new WeakMap()\nexport const get = () => map.get(map) ?? 'en'\nexport const set = (to) => map.set(map, to)`,
+    'other.get()',
+    `other.set('fr')`,
+  ),
+  'cache-entry': {
+    other: '',
+    kit: `import 'OTHER/plain.cjs'`,
+    usual: [
+      `import 'KIT'\nconst isCached = vi.hoisted(() => () => require.resolve('OTHER/plain.cjs') in require.cache)\nconst before = vi.hoisted(() => isCached())`,
+      'expect([before, isCached()]).toEqual([false, true])',
+    ],
+    isShared: true,
+  },
+  'set-by-importer': {
+    kit: `globalThis.marked = true\n${value('process.env.FLAVOUR')}`,
+    other: `import './set.js'\nexport { value } from 'KIT'`,
+    files: { '../node_modules/set-by-importer-other/set.js': `process.env.FLAVOUR = 'set'` },
+    usual: sees('undefined'),
+    odd: [`import { value } from 'OTHER'\nimport 'KIT'`, `expect(value).toBe('set')`],
+    isShared: true,
+  },
   'own-dependency': {
     ...dependsOn(`export const settings = { locale: 'en' }`, 'other.settings.locale', `other.settings.locale = 'fr'`),
     usual: [`import { value } from 'KIT'`, `expect(value).toBe('en')`],

@@ -3,13 +3,14 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Mismatch } from '../../shared/wire/preload.ts'
 import { withRealBuiltins } from '../builtins.ts'
-import { nameOf, type Package } from './evaluate.ts'
+import { nameOf, type Package, showInCache } from './evaluate.ts'
 import { walkPackage } from './package-graph.ts'
 import type { Packages } from './packages.ts'
 import { exposesCollection, mayHaveWritten } from './parts.ts'
 import { loader, onRequire, removeRequireHook } from './require-hook.ts'
 import { Trace } from './trace.ts'
-import { watchSharedState } from './watch/shared-state.ts'
+import { intrinsics } from './watch/intrinsics.ts'
+import { importedByFile, watchSharedState } from './watch/shared-state.ts'
 
 export class Claims {
   readonly #packages: Packages
@@ -18,6 +19,7 @@ export class Claims {
   readonly #onClaim: (claimed: Package) => void
   readonly #walked = new Set<string>()
   readonly #lent = new Set<string>()
+  readonly #imported: string[] = []
   #isChecking = false
 
   constructor(packages: Packages, onClaim: (claimed: Package) => void, giveUp: (mismatches: Mismatch[]) => never) {
@@ -25,7 +27,7 @@ export class Claims {
     this.#unclaimed = new Set(packages.all.filter(({ files }) => files.length > 0))
     this.#onClaim = onClaim
     this.#giveUp = giveUp
-    if (this.#unclaimed.size > 0) onRequire((path) => this.#isChecking || this.#onRequire(path))
+    if (this.#unclaimed.size > 0) onRequire((path, parent) => this.#isChecking || this.#onRequire(path, parent))
     else removeRequireHook()
   }
 
@@ -42,10 +44,16 @@ export class Claims {
     for (const { path } of known) this.#reach(path)
     for (const part of known) if (this.#ownerOfPart(part.path)) this.#lend(part.path, await import(part.url))
     // The importing package's own modules may run first, and change what its dependencies read.
-    const readers = owners.filter(({ path, writes }) => writes.length === 0 && path !== fileURLToPath(url))
+    const readers = owners.filter(({ path }) => path !== fileURLToPath(url))
     return () => {
-      for (const reader of readers) this.#verify(reader, (name) => name.startsWith('process.env') || !/[. ]/.test(name))
+      for (const reader of readers) this.#verify(reader, (name) => isSetting(name, reader))
+      this.#imported.push(nameOf(fileURLToPath(url)))
     }
+  }
+
+  /** A module's body runs after its imports, so only then can it have changed them. */
+  afterOwnModule(): void {
+    for (const name of this.#imported.splice(0)) importedByFile.add(name)
   }
 
   /** Call once the file has loaded. A package that it has not imported must not be there when its tests run. */
@@ -55,8 +63,9 @@ export class Claims {
       this.#giveUp(left.map(({ id }) => ({ kind: 'unclaimed', id, reason: 'is not imported, or is mocked' })))
   }
 
-  #onRequire(path: string): void {
+  #onRequire(path: string, parent: string | undefined): void {
     this.#reach(path)
+    if (parent && !parent.includes('/node_modules/')) importedByFile.add(nameOf(path))
     this.#lend(path, loader._cache[path]?.exports)
   }
 
@@ -72,7 +81,7 @@ export class Claims {
     this.#lent.add(path)
     if (nameOf(path) !== nameOf(owner.path) && exposesCollection(exports, 3)) this.#failEarly(owner, path)
     const trace = new Trace()
-    withRealBuiltins(() => watchSharedState(trace)(nameOf(path), [exports]))
+    withRealBuiltins(() => watchSharedState(trace, nameOf(owner.path))(nameOf(path), [exports]))
     owner.reads.push(...trace.reads)
   }
 
@@ -84,6 +93,7 @@ export class Claims {
   #reach(path: string, isCertain = true, visited = new Set<Package>()): void {
     const owner = this.#packages.ownerOf(path)
     if (!owner || !this.#unclaimed.has(owner)) return
+    showInCache(owner)
     const isWhole = isCertain && owner.path === path
     if (!isWhole && mayHaveWritten(path, owner)) this.#failEarly(owner, path)
     if (!isWhole && visited.has(owner)) return
@@ -116,10 +126,18 @@ export class Claims {
   #fail(failed: Package, reason: string): never {
     const mismatches: Mismatch[] = [{ kind: 'changed', id: failed.id, reason }]
     for (const each of this.#unclaimed) {
+      showInCache(each)
       const change = each !== failed && this.#findChange(each)
       if (change) mismatches.push({ kind: 'changed', id: each.id, reason: change })
       for (const write of each.writes) tryOrUndefined(write.redo)
     }
     return this.#giveUp(mismatches)
   }
+}
+
+/** Whether a read is of a variable or a global, and not of one that the package has itself written since. */
+function isSetting(name: string, { writes }: Package): boolean {
+  const key = name.replace(/^process\.env\./, '')
+  if (/[. ]/.test(key) || writes.some((write) => String(write.key) === key)) return false
+  return writes.length === 0 || ![...intrinsics.values()].includes(key)
 }

@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module'
+import Module, { createRequire } from 'node:module'
 import { performance } from 'node:perf_hooks'
 import { pathToFileURL } from 'node:url'
 import { types } from 'node:util'
@@ -24,6 +24,8 @@ export interface Package {
   files: string[]
   /** The files of earlier packages that those import. */
   imports: Set<string>
+  /** Its entries in `require.cache`, which a file must not see before it imports the package. */
+  cached: (readonly [path: string, module: (typeof loader._cache)[string]])[]
   dependencies: string[]
   reads: Read[]
   writes: Write[]
@@ -43,11 +45,12 @@ export async function evaluatePackage(id: string, isKnown: (path: string) => boo
   const dependencies = graph.modules
     .filter((each) => each.isBare && isOwn(each.importer) && !isOwn(each.path))
     .map((each) => each.url)
-  const found = { id, path, files: [], imports, dependencies, reads: [], writes: [], ms: 0 }
+  const found = { id, path, files: [], cached: [], imports, dependencies, reads: [], writes: [], ms: 0 }
   if ([...imports].some(isVitests)) return { ...found, refusal: { reason: 'imports Vitest', hasRun: false } }
 
   const earlier = await importEarlier(graph)
   const watch = watchEvaluation(
+    nameOf(path),
     graph,
     searchFiles(() => [...files, ...imports]),
   )
@@ -84,16 +87,26 @@ export async function evaluatePackage(id: string, isKnown: (path: string) => boo
   watch.end()
 
   if (exposesSubstitute(exports, 3)) trace.refuse('exports a built-in that was being watched')
+  const cachedOf = (paths: Set<string>): Package['cached'] =>
+    [...paths].flatMap((file) => (loader._cache[file]?.loaded ? [[file, loader._cache[file]] as const] : []))
+  const cached = cachedOf(files)
+  const used = [...cached, ...cachedOf(imports)]
   // A file may put a fake into `require.cache`, or clear it.
-  const cached = [...files, ...imports].flatMap((file) =>
-    loader._cache[file] ? [[file, loader._cache[file]] as const] : [],
-  )
   trace.reads.push({
     name: 'require.cache',
-    holds: () => cached.every(([file, module]) => loader._cache[file] === module),
+    holds: () => used.every(([file, module]) => loader._cache[file] === module),
   })
   const refusal = trace.refusal === undefined ? undefined : { reason: trace.refusal, hasRun: true }
-  return { ...found, files: [...files], reads: trace.reads, writes: trace.writes, ms, refusal }
+  return { ...found, files: [...files], cached, reads: trace.reads, writes: trace.writes, ms, refusal }
+}
+
+export function showInCache({ cached }: Package): void {
+  for (const [path, module] of cached) {
+    const found = loader._cache[path]
+    // Node makes an empty entry as it looks for the names that a module re-exports.
+    if (!found || (found instanceof Module && !found.loaded && Object.keys(found.exports).length === 0))
+      loader._cache[path] = module
+  }
 }
 
 export function nameOf(path: string): string {

@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks'
 import type { PackageReport } from '../../shared/wire/preload.ts'
-import { evaluatePackage, type Package } from './evaluate.ts'
+import { evaluatePackage, type Package, showInCache } from './evaluate.ts'
 import { openInspector } from './hidden-state.ts'
 import { loadLexer } from './package-graph.ts'
-import { onRequire } from './require-hook.ts'
+import { loader, onRequire } from './require-hook.ts'
 
 /** Below this, starting again after a refusal costs less than finding the other refusals first. */
 const CHEAP_RESTART_MS = 1000
@@ -28,6 +28,7 @@ export class Packages {
       openInspector()
       onRequire(() => {})
     }
+    this.all.forEach(showInCache)
     for (const { writes } of this.all) for (const write of writes) write.redo()
     for (let id = queue.shift(); id !== undefined; id = queue.shift()) {
       if (this.all.some((each) => each.id === id) || reports.some((each) => each.id === id)) continue
@@ -40,6 +41,7 @@ export class Packages {
       if (refusal?.hasRun && isEarly) break
     }
     for (const { writes } of this.all.toReversed()) for (const write of writes.toReversed()) write.undo()
+    for (const { cached } of this.all) for (const [path] of cached) delete loader._cache[path]
     return reports
   }
 

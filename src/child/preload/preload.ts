@@ -6,6 +6,7 @@ import {
   type PackageReport,
   type PreloadJob,
 } from '../../shared/wire/preload.ts'
+import { effects } from '../activity/outside.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { compileEagerly } from '../eager-compilation.ts'
 import { killOwnProcess } from '../own-process.ts'
@@ -29,7 +30,9 @@ export class Preload {
   constructor(evaluator: Evaluator, host: Pick<Host, 'send'>) {
     this.#evaluator = evaluator
     this.#giveUp = (mismatches) => {
-      withRealBuiltins(() => host.send({ type: 'ready', answer: { mismatches }, isInert: false }))
+      withRealBuiltins(() =>
+        host.send({ type: 'ready', answer: { mismatches, hadEffects: effects.size > 0 }, isInert: false }),
+      )
       // No more of the user's code may run, not even a `catch`.
       for (;;) killOwnProcess()
     }
@@ -56,7 +59,9 @@ export class Preload {
     const claims = new Claims(this.#packages, onClaim, this.#giveUp)
     this.#claims = claims
     if (this.#packages.all.length === 0) return
-    const { runExternalModule } = evaluator
+    const { runExternalModule, runInlinedModule } = evaluator
+    evaluator.runInlinedModule = (...args) =>
+      runInlinedModule.apply(evaluator, args).finally(() => claims.afterOwnModule())
     evaluator.runExternalModule = async (id) => {
       this.#importing = id.startsWith('file:') ? fileURLToPath(id) : id
       const afterImport = await claims.beforeImport(id)

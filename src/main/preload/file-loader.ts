@@ -13,6 +13,8 @@ import { holds, type Tree } from './tree.ts'
 
 /** After this many loads that were given up, a file gets nothing that was loaded ahead. */
 const MOST_MISMATCHES = 4
+/** A load that waits for something should be heard, even if a line then shows twice. */
+const LONGEST_HOLD_MS = 5000
 
 export interface LoaderSettings {
   path: string
@@ -24,6 +26,8 @@ export interface LoaderSettings {
   tree: Tree | undefined
   hasSetupFiles: boolean
   isWatching: boolean
+  /** A load that had acted outside its process was given up. */
+  onRepeatedEffects(): void
   /** Makes Vite read a file again. */
   invalidate(file: string): void
 }
@@ -98,6 +102,7 @@ export class FileLoader {
     if (!prediction) return { process, answer: await process.prepare(job, job.isRepeat) }
 
     const held = new HeldSink(owner.sink)
+    const timer = setTimeout(() => held.release(), LONGEST_HOLD_MS)
     process.workFor({ supervision: owner.supervision, sink: held })
     const answer = await process
       .prepare({ ...job, expected: expectedModules(prediction, level) }, job.isRepeat)
@@ -105,10 +110,12 @@ export class FileLoader {
         held.release()
         throw error
       })
+      .finally(() => clearTimeout(timer))
     const mismatches = readMismatches(answer)
     if (mismatches) {
       process.kill()
       await process.outcome
+      if ((answer as { hadEffects?: unknown }).hadEffects) this.#settings.onRepeatedEffects()
       for (const mismatch of mismatches) await this.#learn(mismatch)
       return undefined
     }

@@ -5,25 +5,28 @@ import type { Log } from '../vitest/message-validator.ts'
 export class HeldSink implements Sink {
   readonly #sink: Sink
   readonly #held: (() => void)[] = []
+  #isReleased = false
 
   constructor(sink: Sink) {
     this.#sink = sink
   }
 
+  /** Shows what it holds, and all that follows. */
   release(): void {
+    this.#isReleased = true
     for (const show of this.#held.splice(0)) show()
   }
 
   onLog(log: Log, isFromLoad: boolean): void {
-    this.#held.push(() => this.#sink.onLog(log, isFromLoad))
+    this.#hold(() => this.#sink.onLog(log, isFromLoad))
   }
 
   onOutput(stream: 'stdout' | 'stderr', chunk: Buffer): void {
-    this.#held.push(() => this.#sink.onOutput(stream, chunk))
+    this.#hold(() => this.#sink.onOutput(stream, chunk))
   }
 
   onUnhandled(error: UnhandledError): void {
-    this.#held.push(() => this.#sink.onUnhandled(error))
+    this.#hold(() => this.#sink.onUnhandled(error))
   }
 
   onArtifact(taskId: string, artifact: object): Promise<object> {
@@ -32,5 +35,10 @@ export class HeldSink implements Sink {
 
   onCall(method: string, args: unknown[]): Promise<object> {
     return this.#sink.onCall(method, args)
+  }
+
+  #hold(show: () => void): void {
+    if (this.#isReleased) show()
+    else this.#held.push(show)
   }
 }

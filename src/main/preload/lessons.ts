@@ -4,6 +4,8 @@ import type { Mismatch, PackageReport } from '../../shared/wire/preload.ts'
 const LOADS_PER_FAILURE = 4
 /** One of a package's dependencies may be what did not suit a file, and finding that out takes a new template. */
 const WORTH_ANOTHER_TRY_MS = 100
+/** Begins the reason of a package that may be innocent, and is tried again in the next run. */
+export const AMONG_SUSPECTS = 'is among packages of which one'
 
 export interface PackageRecord {
   /** How long it took to load, in the template. */
@@ -63,7 +65,10 @@ export class Lessons {
 
   /** The counts are those of one run. */
   beginRun(): void {
-    for (const record of this.records.values()) Object.assign(record, { served: 0, failures: 0 })
+    for (const record of this.records.values()) {
+      Object.assign(record, { served: 0, failures: 0 })
+      if (record.leftOutFor?.startsWith(AMONG_SUSPECTS)) record.leftOutFor = undefined
+    }
   }
 
   leaveOut(id: string, reason: string): void {

@@ -9,7 +9,7 @@ import type { TestProcess } from '../process/test-process.ts'
 import { type ProcessSource, Template } from '../templates/template.ts'
 import { readReports } from './answers.ts'
 import { HeldSink } from './held-sink.ts'
-import type { Lessons } from './lessons.ts'
+import { AMONG_SUSPECTS, type Lessons } from './lessons.ts'
 
 /** A package may wait for something that only a file provides. */
 const LOAD_LIMIT_MS = 60_000
@@ -83,7 +83,7 @@ export class Level {
       const job = { kind: 'preload' as const, packages: this.packages, modules: [...this.modules.values()] }
       reports = readReports(await withinStartLimit(process.prepare(job, true), LOAD_LIMIT_MS))
     } catch (error) {
-      if (!owner.supervision.cancelled.aborted) this.#break('is among packages of which one crashes or hangs')
+      if (!owner.supervision.cancelled.aborted) this.#break(`${AMONG_SUSPECTS} crashes or hangs`)
       process.kill()
       throw error
     }
@@ -101,7 +101,7 @@ export class Level {
   #onHazard({ reason, place = '' }: Hazard): void {
     const culprit = this.#reports.find(({ files }) => files.some((file) => place.includes(file)))
     if (culprit) this.#break(reason, [culprit.id])
-    else this.#break(`is among packages of which one ${reason}`)
+    else this.#break(`${AMONG_SUSPECTS} ${reason}`)
   }
 
   #break(reason: string, culprits = this.packages): void {

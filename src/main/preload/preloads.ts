@@ -23,6 +23,7 @@ export interface LoadSetting {
   environment: Template
   isOn: boolean
   isForked: boolean
+  onRepeatedEffects(): void
 }
 
 /** A package that the pool tried to load ahead. */
@@ -50,14 +51,14 @@ export class Preloads {
       .sort((one, other) => other.ms - one.ms)
   }
 
-  loaderFor({ project, request, client, environment, isOn, isForked }: LoadSetting): FileLoader {
+  loaderFor({ project, request, client, environment, isOn, isForked, onRepeatedEffects }: LoadSetting): FileLoader {
     const { config, environment: kind } = request.start.context
     const isPredictable = isOn && config.experimental.viteModuleRunner !== false
     const viteEnvironment = isPredictable ? VITE_ENVIRONMENTS[kind.name] : undefined
     // What a package leaves pending as it loads is reported as a leak of each file.
     const isShared = viteEnvironment !== undefined && isForked && !config.detectAsyncLeaks
     return new FileLoader({
-      ...{ path: request.specification.filepath, environment, client },
+      ...{ path: request.specification.filepath, environment, client, onRepeatedEffects },
       forecast: viteEnvironment === undefined ? undefined : this.#forecastFor(project, viteEnvironment),
       tree: isShared ? this.#treeBelow(environment, project) : undefined,
       hasSetupFiles: config.setupFiles.length > 0,

@@ -34,7 +34,7 @@ export interface Watch {
 }
 
 /** Starts to watch all that the evaluation of one package could read or write. */
-export function watchEvaluation(graph: PackageGraph, mentions: Mentions): Watch {
+export function watchEvaluation(name: string, graph: PackageGraph, mentions: Mentions): Watch {
   hostGlobals ??= noteHost()
   const trace = new Trace()
   watchIntrinsics(trace, mentions)
@@ -44,7 +44,7 @@ export function watchEvaluation(graph: PackageGraph, mentions: Mentions): Watch 
   const onPageRead = watchPage(trace, (prototype, name) => properties.watch(prototype, name, 2))
   watchFiles(trace)
   watchVariables(trace, graph.envUsers, mentions)
-  const shared = watchSharedState(trace)
+  const shared = watchSharedState(trace, name)
   const hasCalls = new Set<object>()
 
   const properties: PropertyWatcher = new PropertyWatcher(trace, {

@@ -3,7 +3,7 @@ import Module from 'node:module'
 import { types } from 'node:util'
 import { privateFieldsOf, scopesOf, type Variables } from '../hidden-state.ts'
 import { isObject, isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
-import type { Trace } from '../trace.ts'
+import { substitutes, type Trace } from '../trace.ts'
 import { hostObjects } from './host.ts'
 import { intrinsics } from './intrinsics.ts'
 
@@ -15,6 +15,12 @@ const MOST_LOOKUPS = 100
 const BUNDLE_SIZE = 60
 const HAS_PRIVATE_FIELDS = /this\.#\w/
 
+/** Nearly every module uses these as it loads, and none configures them that way. */
+const FRAMEWORKS = /^(react|react-dom|scheduler|preact|vue|@vue\/.*)$/
+
+/** The names of the packages that the file's own code has imported so far, and so may have changed. */
+export const importedByFile: Set<string> = new Set()
+
 const { toString: sourceOf } = Function.prototype
 
 /** For each function that was looked up, the first one that was found to close over the same variables. */
@@ -22,20 +28,24 @@ const witnesses = new WeakMap<object, object>()
 const witnessesByNames = new Map<string, { closure: object; values: unknown[] }[]>()
 
 /** Returns what to call with the exports of each earlier module, before the package gets them. */
-export function watchSharedState(trace: Trace): (name: string, exports: unknown[]) => void {
+export function watchSharedState(trace: Trace, ownName: string): (name: string, exports: unknown[]) => void {
   const seen = new Set<object>()
   const probed = new Set<object>()
   let lookups = 0
+  let hasUnseenState = false
+  const giveUp = (): undefined => {
+    hasUnseenState = true
+  }
 
   const hiddenStateOf = (value: object): (() => Variables[]) | undefined => {
-    if (probed.size >= MOST_SCOPES) return undefined
+    if (probed.size >= MOST_SCOPES) return giveUp()
     if (typeof value !== 'function') {
       if (!hasPrivateFields(value)) return undefined
       probed.add(value)
       return () => [privateFieldsOf(value)]
     }
-    if (!witnesses.has(value) && (sourceOf.call(value).endsWith('[native code] }') || lookups++ >= MOST_LOOKUPS))
-      return undefined
+    if (!witnesses.has(value) && sourceOf.call(value).endsWith('[native code] }')) return undefined
+    if (!witnesses.has(value) && lookups++ >= MOST_LOOKUPS) return giveUp()
     const witness = witnessOf(value)
     if (probed.has(witness)) return undefined
     probed.add(witness)
@@ -44,9 +54,11 @@ export function watchSharedState(trace: Trace): (name: string, exports: unknown[
 
   return (name, exports) => {
     const queue = [...exports]
+    hasUnseenState = false
     const states: ObjectState[] = []
     for (let index = 0; index < queue.length && seen.size < MOST_OBJECTS; index++) {
       const value = queue[index]
+      if (isObject(value) && hidesState(value)) giveUp()
       if (!isObject(value) || seen.has(value) || isOpaque(value) || isHost(value)) continue
       seen.add(value)
       const state = stateOf(value)
@@ -56,6 +68,9 @@ export function watchSharedState(trace: Trace): (name: string, exports: unknown[
       const probe = hiddenStateOf(value)
       if (probe) for (const variable of watchVariables(probe, name, trace)) queue.push(variable)
     }
+    const isKin = name.split('/')[0] === ownName.split('/')[0] || FRAMEWORKS.test(name)
+    if ((hasUnseenState || seen.size >= MOST_OBJECTS) && !isKin)
+      trace.reads.push({ name: `the state of ${name}`, holds: () => !importedByFile.has(name) })
     if (states.length === 0) return
     trace.reads.push({ name: `the state of ${name}`, holds: () => states.every(isUnchanged) })
     trace.onEnd(() => {
@@ -108,4 +123,9 @@ function isOpaque(value: object): boolean {
 /** A DOM node's state is the page's. */
 function isHost(value: object): boolean {
   return hostObjects.has(value) || intrinsics.has(value) || 'ownerDocument' in value
+}
+
+function hidesState(value: object): boolean {
+  if (types.isProxy(value)) return !substitutes.has(value)
+  return types.isWeakMap(value) || types.isWeakSet(value) || types.isDate(value) || ArrayBuffer.isView(value)
 }
