@@ -12,6 +12,9 @@ import { OwnValues } from './own-values.ts'
 import { rebuild } from './rebuild.ts'
 import { decodeThrown } from './thrown.ts'
 
+const NEEDS_MODULE_RUNNER =
+  "runInProcess finds the file's imports through Vite's module runner. Remove `experimental.viteModuleRunner: false` from this project."
+
 // Saved before a test can mock it.
 const { cwd } = process
 
@@ -34,6 +37,7 @@ export const openCalls: OpenCalls = (file, host) => {
       const id = ++count
       const [sent, answered] = withRealBuiltins(() => {
         const { timeout, env } = checkArguments(closure, options)
+        if (own && file.scopes.size === 0) throw new Error(NEEDS_MODULE_RUNNER)
         const { text, values } = new Encoder(file, loaded()).encode(closure)
         const variables = Object.entries({ ...process.env, ...env }).flatMap(([name, value]) =>
           value === undefined ? [] : [[name, String(value)]],
