@@ -47,6 +47,12 @@ export const NODE_CASES = {
     kit: `import { env } from 'node:process'\n${value('env.ZONE')}`,
   },
   'absent-global': reads('typeof Bridge', `'undefined'`, `vi.stubGlobal('Bridge', {})`, `'object'`),
+  'made-folder': reads(
+    'process.env.STAGE',
+    'undefined',
+    `require('node:fs').mkdirSync('once'); process.env.STAGE = 'b'`,
+    `'b'`,
+  ),
   'deleted-global': reads(`'structuredClone' in globalThis`, 'true', 'delete globalThis.structuredClone', 'false'),
   home: {
     ...reads('', 'false', `process.env.HOME = '/elsewhere'`, 'true'),

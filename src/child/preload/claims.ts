@@ -9,6 +9,7 @@ import type { Packages } from './packages.ts'
 import { exposesCollection, mayHaveWritten } from './parts.ts'
 import { loader, onRequire, removeRequireHook } from './require-hook.ts'
 import { Trace } from './trace.ts'
+import { beforeUnrepeatableEffect } from './unrepeatable.ts'
 import { intrinsics } from './watch/intrinsics.ts'
 import { importedByFile, watchSharedState } from './watch/shared-state.ts'
 
@@ -20,6 +21,7 @@ export class Claims {
   readonly #walked = new Set<string>()
   readonly #lent = new Set<string>()
   readonly #imported: string[] = []
+  #stopWatching: (() => void) | undefined
   #isChecking = false
 
   constructor(packages: Packages, onClaim: (claimed: Package) => void, giveUp: (mismatches: Mismatch[]) => never) {
@@ -29,6 +31,10 @@ export class Claims {
     this.#giveUp = giveUp
     if (this.#unclaimed.size > 0) onRequire((path, parent) => this.#isChecking || this.#onRequire(path, parent))
     else removeRequireHook()
+    if (this.#unclaimed.size > 0)
+      this.#stopWatching = beforeUnrepeatableEffect(() =>
+        this.#giveUpUnclaimed('is imported after a change outside the process'),
+      )
   }
 
   /** Call before the module runner imports an external module. Returns what to call after. */
@@ -58,9 +64,11 @@ export class Claims {
 
   /** Call once the file has loaded. A package that it has not imported must not be there when its tests run. */
   finish(): void {
-    const left = [...this.#unclaimed]
-    if (left.length > 0)
-      this.#giveUp(left.map(({ id }) => ({ kind: 'unclaimed', id, reason: 'is not imported, or is mocked' })))
+    if (this.#unclaimed.size > 0) this.#giveUpUnclaimed('is not imported, or is mocked')
+  }
+
+  #giveUpUnclaimed(reason: string): never {
+    return this.#giveUp([...this.#unclaimed].map(({ id }) => ({ kind: 'unclaimed', id, reason })))
   }
 
   #onRequire(path: string, parent: string | undefined): void {
@@ -107,7 +115,9 @@ export class Claims {
     for (const write of claimed.writes) write.redo()
     this.#unclaimed.delete(claimed)
     this.#onClaim(claimed)
-    if (this.#unclaimed.size === 0) removeRequireHook()
+    if (this.#unclaimed.size > 0) return
+    removeRequireHook()
+    this.#stopWatching?.()
   }
 
   #verify(owner: Package, isWanted?: (name: string) => boolean): void {
