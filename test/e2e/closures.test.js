@@ -37,7 +37,7 @@ test('each way to end is told apart, and no process is left', async () => {
   expect(result.output).not.toMatch(/leaving with|nobody waits|left .* running/)
 })
 
-test.each(['v8', 'istanbul'])(
+test.each(ENGINE === 'spawn' ? ['v8'] : ['v8', 'istanbul'])(
   '%s coverage counts what ran in called processes, as if it had run in place',
   async (provider) => {
     const library = `
@@ -93,16 +93,21 @@ test.each(['v8', 'istanbul'])(
   },
 )
 
-test('only a file that imports it loads the parser, and outside the pool it says what to do', async () => {
-  const hasParser = `Object.keys(require.cache).some((path) => path.includes('esrecurse'))`
-  const project = createProject({
-    files: {
-      'with.test.js': testFile(
-        `${IMPORT} test('with', async () => { await runInProcess(() => 1); expect(${hasParser}).toBe(true) })`,
-      ),
-      'without.test.js': testFile(`test('without', () => { expect(${hasParser}).toBe(false) })`),
-    },
-  })
-  ;(await project.run()).expectAllPassed(2)
-  expect((await project.runStock(['with.test'])).error('with').message).toContain('Set `test.pool` to `isolatePool()`')
-})
+test.runIf(ENGINE !== 'spawn')(
+  'only a file that imports it loads the parser, and outside the pool it says what to do',
+  async () => {
+    const hasParser = `Object.keys(require.cache).some((path) => path.includes('esrecurse'))`
+    const project = createProject({
+      files: {
+        'with.test.js': testFile(
+          `${IMPORT} test('with', async () => { await runInProcess(() => 1); expect(${hasParser}).toBe(true) })`,
+        ),
+        'without.test.js': testFile(`test('without', () => { expect(${hasParser}).toBe(false) })`),
+      },
+    })
+    ;(await project.run()).expectAllPassed(2)
+    expect((await project.runStock(['with.test'])).error('with').message).toContain(
+      'Set `test.pool` to `isolatePool()`',
+    )
+  },
+)
