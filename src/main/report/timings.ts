@@ -31,7 +31,7 @@ export function describeTimings(run: RunTimes): string[] {
     ...[...PARTS.map(([, msOf]) => sum(some, msOf)), sum(some, (file) => file.totalMs)].map(seconds),
   ]
   const costliest = files.toSorted((a, b) => b.totalMs - a.totalMs).slice(0, MOST_LISTED)
-  const served = packages.filter((each) => each.served > 0)
+  const served = packages.filter((each) => each.served > 0 && each.leftOutFor === undefined)
   const leftOut = packages.filter((each) => each.leftOutFor !== undefined)
   return [
     '',
