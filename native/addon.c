@@ -113,15 +113,6 @@ static napi_value exit_now(napi_env env, napi_callback_info info) {
   _exit(code);
 }
 
-// packHeap(): collects all garbage, and packs what is left.
-static napi_value shrink_and_pack_heap(napi_env env, napi_callback_info info) {
-  (void)env, (void)info;
-  void (*collect_all_garbage)(void *isolate) = dlsym(RTLD_DEFAULT, "_ZN2v87Isolate21LowMemoryNotificationEv");
-  if (collect_all_garbage && isolate) collect_all_garbage(isolate);
-  pack_heap();
-  return NULL;
-}
-
 // sharePageNotes(isWanted): see pages.c.
 static napi_value share_notes(napi_env env, napi_callback_info info) {
   share_page_notes(int_argument(env, info));
@@ -148,7 +139,6 @@ NAPI_MODULE_INIT() {
       {.utf8name = "stopListening", .method = stop_listener},
       {.utf8name = "listenAgain", .method = restart_listeners},
       {.utf8name = "pendingRequests", .method = pending_requests},
-      {.utf8name = "packHeap", .method = shrink_and_pack_heap},
       {.utf8name = "sharePageNotes", .method = share_notes},
       {.utf8name = "brand", .method = brand},
       {.utf8name = "exit", .method = exit_now},

@@ -44,7 +44,6 @@ void hang_up(void);
 
 // pages.c
 void let_memory_fork(void);
-void pack_heap(void);
 void share_page_notes(bool is_wanted);
 void note_used_pages(void);
 void touch_usual_pages(void);

@@ -13,8 +13,6 @@ export interface Addon {
   stopListening(fd: number): void
   listenAgain(): void
   pendingRequests(): number
-  /** Makes each later fork cheaper, for the price of collecting garbage and copying the heap once. */
-  packHeap(): void
   /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
   sharePageNotes(isWanted: 0 | 1): void
   /** Marks this process and all that it starts, in a way that only Linux's /proc shows. */

@@ -56,32 +56,38 @@ describe.runIf(process.platform === 'linux')('the fork engine', () => {
     result.expectAllPassed(2)
   })
 
-  test('gives each of many forks the heap that the file loaded, though it is packed and touched ahead', async () => {
-    const source = testFile(`
-      const rows = Array.from({ length: 100_000 }, (_, id) => ({ id, text: String(id) }))
-      const bytes = Buffer.alloc(300_000, 1)
-      test.each(Array.from({ length: 60 }, (_, index) => index))('%i', () => {
-        expect(rows.every(({ id, text }, index) => id === index && text === String(id))).toBe(true)
-        expect(bytes.every((byte) => byte === 1)).toBe(true)
-        for (const row of rows) row.id = -1
-        bytes.fill(0)
+  test.each(['each', 'once'])(
+    'later forks fault ahead on the pages that the first ones wrote, with setup: %s',
+    async (setup) => {
+      const source = testFile(`
+      const PAGES = 2000
+      const bytes = Buffer.alloc(PAGES * 4096, 1)
+      beforeAll(() => {})
+      test.for([...Array(10).keys()])('%i', (_, { task }) => {
+        const before = process.resourceUsage().minorPageFault
+        for (let page = 0; page < PAGES; page++) if (bytes[page * 4096]++ !== 1) throw new Error('written before')
+        task.meta.faults = process.resourceUsage().minorPageFault - before
       })`)
-    ;(await createProject({ files: { 'a.test.ts': source } }).run([], FORK)).expectAllPassed(60)
-  })
+      const result = await createProject({ files: { 'a.test.ts': source }, pool: { setup } }).run([], FORK)
+      result.expectAllPassed(10)
+      expect(result.tests.at(-1).meta.faults).toBeLessThan(result.tests[0].meta.faults / 2)
+    },
+  )
 
-  test('runs finalizers in the forks of a packed heap', async () => {
+  test('runs finalizers in forks', async () => {
     const source = testFile(`
       const finalized = []
       const registry = new FinalizationRegistry((name) => finalized.push(name))
       const drop = (name) => registry.register({}, name)
       drop('at load')
-      test.each(Array(50).fill(0))('%#', () => {})
+      gc()
+      test('first', () => {})
       test('finalizes', { timeout: 0 }, async () => {
         drop('own')
         await vi.waitUntil(() => gc() || finalized.includes('own'), { timeout: 20_000 })
       })`)
     const project = createProject({ files: { 'a.test.ts': source }, test: { execArgv: ['--expose-gc'] } })
-    ;(await project.run([], FORK)).expectAllPassed(51)
+    ;(await project.run([], FORK)).expectAllPassed(2)
   })
 
   test('steps down for each file that is unsafe to fork, and says why', async () => {

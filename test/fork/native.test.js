@@ -50,8 +50,8 @@ describe.runIf(process.platform === 'linux')('the fork engine, with native code'
     expect(result.output).toContain('because a preloaded module has a native addon')
   })
 
-  test('still wipes the page by which it notices a fork, where the heap is packed', async () => {
-    const files = { 'a.test.ts': usingAddon('addon.fillWipedPage()', 50, 'expect(addon.isWiped()).toBe(true)') }
-    ;(await runWithAddon({ files })).expectAllPassed(50)
+  test('still wipes the page by which it notices a fork, where pages are touched ahead', async () => {
+    const files = { 'a.test.ts': usingAddon('addon.fillWipedPage()', 10, 'expect(addon.isWiped()).toBe(true)') }
+    ;(await runWithAddon({ files })).expectAllPassed(10)
   })
 })

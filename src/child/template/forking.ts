@@ -11,10 +11,12 @@ import { prepareCpuUsage } from './cpu-usage.ts'
 import { leaveThroughAddon } from './exit.ts'
 import { HazardCheck, type Stage } from './hazards.ts'
 import { prepareIdentity } from './identity.ts'
-import { tunePages } from './pages.ts'
 import type { SourceOf } from './random/site.ts'
 import { prepareRandomness, RandomnessWatch } from './randomness.ts'
 import { selfTest } from './self-test.ts'
+
+/** From this many forks on, noting which pages the first ones use saves more than it costs. */
+const FORKS_FOR_PAGE_NOTES = 8
 
 /** What a process can do once it has the addon: pause as a template, and live as a fork. */
 export class Forking {
@@ -57,7 +59,7 @@ export class Forking {
   /** Returns in each fork, with what must not be shared renewed, and in the template once it is resumed. */
   async pause({ token, forks }: PauseOrder, { awaitsAnswer }: Stage): Promise<void> {
     const renewIdentity = prepareIdentity()
-    tunePages(this.#addon, forks)
+    this.#addon.sharePageNotes(forks >= FORKS_FOR_PAGE_NOTES ? 1 : 0)
     // A fork would wait for ever for a task that V8 has posted, such as FinalizationRegistry's, or an answer that is due.
     // The first turn may begin after the event loop has polled for those.
     await oneMoreTurn()
