@@ -1,5 +1,6 @@
 // What a process knows of itself, kept where no test can change it: `process.pid` and `process.kill` get stubbed.
 import process from 'node:process'
+import { peakBytesIn } from '../shared/peak-memory.ts'
 import { readText } from './real-fs.ts'
 
 const { rss } = process.memoryUsage
@@ -35,7 +36,7 @@ export function killOwnProcess(): void {
 /** The peak on Linux. Elsewhere the system's peak may be that of the parent, so it is the current size. */
 export function residentBytes(): number {
   try {
-    if (isLinux) return Number(readText('/proc/self/status').split('VmHWM:')[1]?.split('kB')[0]) * 1024
+    if (isLinux) return peakBytesIn(readText('/proc/self/status')) ?? rss()
   } catch {
     // The test has used up its descriptors.
   }

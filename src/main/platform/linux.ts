@@ -1,4 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { peakBytesIn } from '../../shared/peak-memory.ts'
 import { MARKER_VARIABLE, markerFrom } from '../../shared/wire/greeting.ts'
 import type { Platform } from './platform.ts'
 
@@ -32,8 +33,7 @@ export const linux: Platform = {
     }),
 
   residentBytes(pid) {
-    const kibibytes = /^VmHWM:\s*(\d+)/m.exec(readProc(`${pid}/status`))?.[1]
-    return kibibytes === undefined ? undefined : Number(kibibytes) * 1024
+    return peakBytesIn(readProc(`${pid}/status`))
   },
 }
 
