@@ -4,6 +4,8 @@ import { resolveOptions } from '../../src/options/options.ts'
 const DEFAULTS = {
   per: 'test',
   engine: 'auto',
+  preload: true,
+  setup: 'each',
   parallel: false,
   memoryLimit: undefined,
   leaks: 'warn',

@@ -25,7 +25,8 @@ export class Leftovers {
   readonly #earlierListeners = new Set(openListeners())
   readonly #earlierDatagramSockets = new Set(boundDatagramSockets())
   #testsEnded: number | undefined
-  #workedMs = 0
+  #waitedMs = 0
+  #waitingSince: number | undefined
   #wake: () => void = () => {}
   #isInBackground = false
   #proceed: 'no' | 'once' | 'always' = 'no'
@@ -36,11 +37,11 @@ export class Leftovers {
   }
 
   /**
-   * How long ago the tests ended, once the process has waited for their work. The time that the disk and the thread pool
-   * took says more of the machine than of the test, and is left out.
+   * How long the process has waited for the tests' work, once it has begun to. The time that the disk, the thread pool
+   * and its own code took says more of the machine than of the test, and is left out.
    */
   get lateMs(): number | undefined {
-    return this.#testsEnded === undefined ? undefined : Math.max(this.#elapsedMs - this.#workedMs, 0)
+    return this.#testsEnded === undefined ? undefined : this.#waitedMs + now() - (this.#waitingSince ?? now())
   }
 
   get #elapsedMs(): number {
@@ -119,13 +120,15 @@ export class Leftovers {
 
   async #waitWhile(limitMs: number, isPending: () => boolean): Promise<void> {
     while (this.#elapsedMs < limitMs && withRealBuiltins(isPending)) {
-      const [started, isWorking] = [now(), hasRequests()]
+      const isWorking = hasRequests()
+      this.#waitingSince = isWorking ? undefined : now()
       await new Promise<void>((resolve) => {
         this.#wake = resolve
         void sleep(this.#isInBackground && !isWorking ? BACKGROUND_POLL_MS : POLL_MS).then(resolve)
       })
       await oneMoreTurn()
-      if (isWorking) this.#workedMs += now() - started
+      this.#waitedMs = this.lateMs ?? 0
+      this.#waitingSince = undefined
     }
   }
 

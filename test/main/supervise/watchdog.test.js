@@ -36,8 +36,19 @@ test('cancelling leaves a test only the grace, and a hook its own time', () => {
 test('talking extends the time to load, and not that of a test', () => {
   const talkAfterASecond = (watchdog) => {
     for (let elapsed = 0; elapsed < 1000; elapsed += TICK_MS) watchdog.tick()
-    watchdog.noteProgress()
+    watchdog.excuse()()
   }
   expect(allowedMs({ kind: 'loading' }, LIMITS, talkAfterASecond)).toBe(10_000 + GRACE_MS)
   expect(allowedMs({ kind: 'test', timeout: 1000 }, LIMITS, talkAfterASecond)).toBe(GRACE_MS)
+})
+
+test.each([
+  [{ kind: 'loading' }, false],
+  [{ kind: 'between' }, false],
+  [{ kind: 'test', timeout: 100 }, true],
+])('while it waits for the main process, a process in %j runs out of time: %s', (phase, expected) => {
+  const watchdog = new Watchdog(LIMITS)
+  watchdog.enter(phase)
+  watchdog.excuse()
+  expect(Array.from({ length: 10_000 }, () => watchdog.tick()).includes(true)).toBe(expected)
 })
