@@ -29,7 +29,6 @@ export const SIDES = {
   vmThreads: { label: 'stock `vmThreads`', pool: 'vmThreads' },
   test: { label: 'a process per test', pool: {} },
   file: { label: "`per: 'file'`", pool: { per: 'file' } },
-  once: { label: "`setup: 'once'`", pool: { setup: 'once' } },
   unshared: { label: '`preload: false`', pool: { preload: false } },
   spawn: { label: "`engine: 'spawn'`", pool: { engine: 'spawn' } },
   parallel: { label: '`parallel: true`', pool: { parallel: true } },
@@ -41,7 +40,7 @@ export const WORKLOADS = {
   front: { work: 'A React front end, 108 tests in 18 files', sides: APPLICATION_SIDES, ...application(FRONT_END) },
   back: {
     work: 'A Fastify back end, 160 tests in 16 files',
-    sides: [...APPLICATION_SIDES, 'once'],
+    sides: APPLICATION_SIDES,
     ...application(BACK_END),
   },
   // A few of its tests fail outside its repository, on any pool.
