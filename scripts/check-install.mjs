@@ -85,7 +85,7 @@ check('pnpm, git', () => {
 
 check('npm, git, no compiler', () => {
   const root = install('no-compiler', ESM, [...NPM, gitUrl], { CC: 'no-such-compiler' })
-  const built = fs.readdirSync(join(root, 'node_modules/vitest-isolate/dist/native'))
+  const built = fs.readdirSync(join(root, 'node_modules/vitest-isolate/dist'), { recursive: true })
   assert.deepEqual(
     built.filter((name) => name.endsWith('.node')),
     [],
