@@ -64,16 +64,18 @@ test.each([
   expect(exitCode).toBe(code)
 })
 
-test('--isolate-timings shows where the time went and what would save the most, and leaves stdout to the reporter', async () => {
+test("--isolate-timings shows where the time went and what would save the most, after the reporter's output", async () => {
   const source = testFile(
     `beforeAll(() => new Promise((done) => setTimeout(done, 700))); test.each([1, 2, 3, 4])('%i', () => {})`,
   )
-  const { output } = await projectWith({ 'a.test.ts': source }).start(['run', '--isolate-timings', '--reporter=json'], {
-    command,
-  }).ended
-  const [report, ...rest] = output.split('\n')
-  expect(JSON.parse(report).numPassedTests).toBe(4)
-  expect(rest.join('\n')).toMatch(
+  const { output } = await projectWith({ 'a.test.ts': source }).start(
+    ['run', '--isolate-timings', '--reporter=tap-flat'],
+    {
+      command,
+    },
+  ).ended
+  expect(output).toMatch(/^TAP version 13\n1\.\.4\n(ok .*\n){4}/)
+  expect(output).toMatch(
     /Loading +Repeated set-up +Processes +Tests and hooks +Total\n {2}1 file .*\n {4}a.test.ts +\S+ s +[2-9]\.\d s/,
   )
   expect(output).toContain(process.platform === 'linux' ? "setup: 'once' would save the most" : "per: 'file'")
