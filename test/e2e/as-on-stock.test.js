@@ -19,6 +19,14 @@ test.each(['test', 'file'])('what tests and hooks set on tasks counts, with per:
       })
       test('fails after all', ({ task }) => { task.fails = true; expect(1).toBe(2) })
       test('should have failed', ({ task }) => { task.fails = true })
+      test('expects to fail from its first repeat on', { repeats: 1 }, ({ task }) => {
+        task.fails ||= task.result.repeatCount === 0
+        expect(1).toBe(2)
+      })
+      describe('a set-up that fails', () => {
+        beforeAll(() => { throw new Error('no database') })
+        describe('inside', () => { test.todo('comes first'); test('never runs', () => {}) })
+      })
       test('a condition in a long message', { retry: { count: 1, condition: /needle/ } }, ({ task }) => {
         if (task.result.retryCount === 0) throw new Error('x'.repeat(300) + 'needle' + 'x'.repeat(300))
         task.result.errors = undefined
@@ -37,6 +45,7 @@ test.each(['test', 'file'])('what tests and hooks set on tasks counts, with per:
     tests.map(({ name, state, counts, meta }) => ({ name, state, counts, meta })),
   ]
   expect(gist(pool)).toEqual(gist(stock))
+  expect(pool.suite('inside').state).toBe('skipped')
   expect(['own state', 'outer', 'state.test.ts'].map((name) => pool.suite(name).state)).toEqual([
     'failed',
     'failed',

@@ -39,6 +39,7 @@ export class SingleAttempt {
     const test = this.#test
     this.#counts = { retries: retryOf(test).count ?? 0, repeats: test.repeats ?? 0 }
     this.#idleBefore = nodeTiming.idleTime
+    if (this.#position.fails !== undefined) test.fails = this.#position.fails
     onNextRead(test, 'retry', () => 0)
     onNextRead(test, 'repeats', () => 0)
     this.showCounts()

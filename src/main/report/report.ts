@@ -38,6 +38,7 @@ export class Report {
   readonly #suites = new Map<Suite, SuiteRecord>()
   readonly #started = new Set<Task>()
   readonly #finished = new Map<Task, TaskResult | undefined>()
+  readonly #passedOver = new Map<Suite | undefined, Task[]>()
 
   /** `onRunError` gets a failure that no task can be given. */
   constructor(client: Pick<VitestClient, 'update'>, file: File, onRunError: (failure: Failure) => void) {
@@ -80,6 +81,7 @@ export class Report {
   /** An event of a leaf, or of a task inside one. */
   forward(task: Task, event: string, { result, meta }: Update): void {
     if (this.#finished.has(task) || (event.endsWith('-prepare') && this.#started.has(task))) return
+    this.catchUp(parentOf(task))
     if (event.endsWith('-prepare')) {
       this.#started.add(task)
       this.#open(parentOf(task))
@@ -137,10 +139,25 @@ export class Report {
     else this.#conclude(leaf, { state, startTime: Date.now() })
   }
 
+  /** For a leaf with nothing to run. It is reported with what follows it, as a set-up around it may yet fail. */
+  passOver(leaf: Task): void {
+    const waiting = this.#passedOver.get(parentOf(leaf)) ?? []
+    this.#passedOver.set(parentOf(leaf), waiting)
+    waiting.push(leaf)
+  }
+
+  /** Reports the suite's children that were passed over. */
+  catchUp(suite: Suite | undefined): void {
+    const waiting = this.#passedOver.get(suite) ?? []
+    this.#passedOver.delete(suite)
+    for (const leaf of waiting) this.skip(leaf)
+  }
+
   /** For a suite that a cancelled run did not reach. Vitest itself tells reporters of what a skipped suite holds. */
   cancel(suite: Suite): void {
     const result = { state: 'skip' as const }
     this.#open(parentOf(suite))
+    this.catchUp(parentOf(suite))
     for (const task of tasksIn(suite)) {
       this.#client.update(task, 'test-cancel', result, task.meta)
       this.#finished.set(task, result)
@@ -207,6 +224,7 @@ export class Report {
     const record = suite && this.#suites.get(suite)
     if (!record || record.result) return
     this.#open(parentOf(suite))
+    this.catchUp(parentOf(suite))
     record.result = { state: 'run', startTime: Date.now() }
     this.#client.update(suite, 'suite-prepare', record.result, record.meta)
   }

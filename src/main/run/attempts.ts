@@ -73,8 +73,9 @@ export class Attempts {
    * the test's as the attempt left them, if it got that far.
    */
   record(attempt: TaskResult, byPool: boolean, options?: AttemptOptions): NextStep {
+    const changes = options && options.fails !== this.#options.fails ? { fails: options.fails } : {}
+    const position = { ...(this.next as AttemptPosition), ...changes }
     this.#options = options ?? this.#options
-    const position = this.next as AttemptPosition
     const duration = (this.#result.duration ?? 0) + (attempt.duration ?? 0)
     const attempts = this.#isVitest4 ? {} : { attempts: this.#listWith(attempt, position) }
     if (attempt.state === 'skip' || attempt.state === 'todo') {

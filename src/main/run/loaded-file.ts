@@ -58,13 +58,16 @@ export async function runLoadedFile(
         for (let suite = parentOf(leaf); suite && !touched.has(suite); suite = parentOf(suite)) touched.add(suite)
       return executor.run(unit, slot)
     },
-    skip: (task) => report.skip(task),
+    skip: (task) => (task === file ? report.skip(task) : report.passOver(task)),
     cancelIfDue(suite) {
       const isDue = cancelled.aborted && !touched.has(suite)
       if (isDue) report.cancel(suite)
       return isDue
     },
-    end: (scope, slot) => processes.end(scope, slot),
+    end(scope, slot) {
+      report.catchUp(scope.suite)
+      return processes.end(scope, slot)
+    },
   }
   const slots = new FileSlots(run.slots, opened.ids.pool, project.maxWorkers)
   await new Schedule(actions, { maxConcurrency, parallel: options.parallel, slots }).run(plan.root)

@@ -92,4 +92,6 @@ export interface AttemptPosition {
   retry: number
   /** Within all repeats so far. */
   retries: number
+  /** `test.fails`, where an earlier attempt has changed it. */
+  fails?: boolean
 }
