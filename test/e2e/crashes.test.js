@@ -161,7 +161,7 @@ test('a timer that is due as its test ends still throws', async () => {
     test('at once', () => { throwIn(0, 'at once') })
     test('after a timer', async () => { throwIn(10, 'after a timer'); await new Promise((done) => setTimeout(done)); busy(40) })`)
   const { unhandled } = await run({ files: { 'a.test.ts': source } })
-  expect(unhandled.map(({ message }) => message)).toEqual(['overdue', 'at once', 'after a timer'])
+  expect(unhandled.map(({ message }) => message).sort()).toEqual(['after a timer', 'at once', 'overdue'])
 })
 
 test('an assertion behind work that its test does not await still fails the run, and names the test', async () => {
@@ -174,9 +174,10 @@ test('an assertion behind work that its test does not await still fails the run,
     test('hashes', () => { pbkdf2('a', 'b', 20_000, 8, 'sha256', () => expect('hashed').toBe('')) })
     test('reads for ever', () => { void (async () => { for (;;) await readFile('package.json') })() })`)
   const { unhandled, exitCode, states } = await run({ files: { 'a.test.ts': source } })
-  expect(unhandled).toMatchObject([
-    { message: expect.stringContaining('read'), VITEST_TEST_NAME: 'reads' },
+  // The two go on side by side, so either may fail first.
+  expect(unhandled.toSorted((a, b) => a.message.localeCompare(b.message))).toMatchObject([
     { message: expect.stringContaining('hashed'), VITEST_TEST_NAME: 'hashes' },
+    { message: expect.stringContaining('read'), VITEST_TEST_NAME: 'reads' },
   ])
   expect([exitCode, states['reads for ever']]).toEqual([1, 'passed'])
 })

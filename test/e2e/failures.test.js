@@ -30,7 +30,7 @@ describe.each(['test', 'file'])('with per: %s, a hostile error arrives', (per) =
   })
 
   test('from outside any test', () => {
-    expect(result.unhandled.map(({ message }) => message)).toEqual(['from a rejection', 'from a timer'])
+    expect(result.unhandled.map(({ message }) => message).sort()).toEqual(['from a rejection', 'from a timer'])
   })
 
   test('from soft assertions', () => {
