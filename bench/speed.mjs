@@ -19,7 +19,7 @@ for (const argument of positionals.length > 0 ? positionals : Object.keys(WORKLO
   chosen.set(name, new Set([...(chosen.get(name) ?? ['forks']), ...(side ? [side] : WORKLOADS[name].sides)]))
 }
 const rows = [...chosen].flatMap(([name, sides]) =>
-  [...sides].map((side) => ({ name, side, root: WORKLOADS[name].create(SIDES[side].pool), runs: [] })),
+  [...sides].map((side) => ({ name, side, root: WORKLOADS[name].create(SIDES[side]), runs: [] })),
 )
 
 for (let round = 1; round <= rounds; round++) {

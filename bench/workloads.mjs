@@ -12,6 +12,24 @@ const PLAIN = {
     `test('adds ${n}', () => { expect({ sum: ${n} + 1, tags: ['a'] }).toEqual({ sum: ${n + 1}, tags: ['a'] }) })`,
 }
 
+const REACT = {
+  environment: 'jsdom',
+  head: `import { act, createElement, useState } from 'react'
+import { createRoot } from 'react-dom/client'
+import { expect, test } from 'vitest'
+globalThis.IS_REACT_ACT_ENVIRONMENT = true
+function Counter({ start }) {
+  const [count, setCount] = useState(start)
+  return createElement('button', { onClick: () => setCount(count + 1) }, count)
+}`,
+  test: (n) => `test('counts from ${n}', () => {
+  const host = document.body.appendChild(document.createElement('div'))
+  act(() => createRoot(host).render(createElement(Counter, { start: ${n} })))
+  act(() => host.querySelector('button').click())
+  expect(host.textContent).toBe('${n + 1}')
+})`,
+}
+
 const CPU_BOUND = {
   head: `import { expect, test } from 'vitest'
 function churn(seed) {
@@ -31,6 +49,7 @@ export const SIDES = {
   file: { label: "`per: 'file'`", pool: { per: 'file' } },
   unshared: { label: '`preload: false`', pool: { preload: false } },
   spawn: { label: "`engine: 'spawn'`", pool: { engine: 'spawn' } },
+  together: { label: "`engine: 'spawn'`, with the tests in one file", pool: { engine: 'spawn' }, isOneFile: true },
   parallel: { label: '`parallel: true`', pool: { parallel: true } },
 }
 
@@ -46,21 +65,31 @@ export const WORKLOADS = {
   // A few of its tests fail outside its repository, on any pool.
   zod: { work: "zod's own suite", sides: ['threads', 'test', 'file'], mustPass: 1400, create: zodSuite },
   files: { work: '60 files of one plain test', sides: ['threads', 'test', 'spawn'], ...generated(PLAIN, 60, 1) },
+  spawnedPlain: { work: '40 files of one plain test, one worker', sides: ['together'], ...generated(PLAIN, 40, 1, 1) },
+  spawnedReact: { work: '16 files of one React test, one worker', sides: ['together'], ...generated(REACT, 16, 1, 1) },
   plain: { work: '2,000 plain tests in 4 files', sides: ['test'], ...generated(PLAIN, 4, 500) },
   cpu: { work: '20 CPU-bound tests in one file', sides: ['file', 'parallel'], ...generated(CPU_BOUND, 1, 20) },
 }
 
 function application({ tests, test, files }) {
-  return { mustPass: tests, create: (pool) => createProject({ pool, test: { ...test, maxWorkers: WORKERS }, files }) }
+  return {
+    mustPass: tests,
+    create: ({ pool }) => createProject({ pool, test: { ...test, maxWorkers: WORKERS }, files }),
+  }
 }
 
-function generated({ head, test }, fileCount, testsPerFile) {
-  const source = (file) => [head, ...times(testsPerFile, (n) => test(file + n))].join('\n')
-  const files = Object.fromEntries(times(fileCount, (file) => [`${file}.test.ts`, source(file)]))
-  return application({ tests: fileCount * testsPerFile, test: {}, files })
+function generated({ head, test, environment }, fileCount, testsPerFile, maxWorkers = WORKERS) {
+  const tests = fileCount * testsPerFile
+  const create = ({ pool, isOneFile }) => {
+    const [count, size] = isOneFile ? [1, tests] : [fileCount, testsPerFile]
+    const source = (file) => [head, ...times(size, (n) => test(file + n))].join('\n')
+    const files = Object.fromEntries(times(count, (file) => [`${file}.test.ts`, source(file)]))
+    return createProject({ pool, test: { environment, maxWorkers }, files })
+  }
+  return { mustPass: tests, create }
 }
 
-function zodSuite(pool) {
+function zodSuite({ pool }) {
   const root = createProject({ pool, test: { include: ['src/v4/classic/tests/*.test.ts'], maxWorkers: WORKERS } })
   cpSync(join(NODE_MODULES, 'zod/src'), join(root, 'src'), { recursive: true })
   return root
