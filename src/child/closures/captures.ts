@@ -5,7 +5,7 @@ import { peek } from '../../shared/sanitize/reading.ts'
 import type { LoadedFile } from '../call-host.ts'
 import { type ModuleScope, SCOPE_MARKER } from '../vitest/module-scopes.ts'
 import type { Place } from './graph.ts'
-import { evaluateInside, type Inspected, inspect, type Scope, urlOf } from './inspector.ts'
+import { evaluateInside, type Inspected, inspect, type Scope, session } from './inspector.ts'
 import { type Cell, cellIn, FILE_MARKER } from './rebuild.ts'
 import { CREATE_INSIDE, Refusal } from './refusal.ts'
 import { isClassSource, type Syntax, syntaxOf } from './syntax.ts'
@@ -71,7 +71,7 @@ export function readCaptures(closure: Closure): Capturing {
 
 export function fileOf({ scopes, location }: Inspected): string {
   const marked = moduleOf(scopes)?.id ?? scopes.find((scope) => Object.hasOwn(scope, FILE_MARKER))?.[FILE_MARKER]
-  const url = (marked as string | undefined) ?? urlOf(location)
+  const url = (marked as string | undefined) ?? session.urlOf(location)
   return url.startsWith('file:') ? fileURLToPath(url).replaceAll('\\', '/') : url
 }
 

@@ -4,7 +4,7 @@ import process from 'node:process'
 import { fileURLToPath } from 'node:url'
 import { withRealBuiltins } from '../builtins.ts'
 import type { LoadedFile } from '../call-host.ts'
-import { post } from './inspector.ts'
+import { session } from './inspector.ts'
 
 type Counts = Record<string, number>
 type IstanbulData = Record<string, { s: Counts; f: Counts; b: Record<string, number[]> }>
@@ -34,13 +34,16 @@ export function reportCoverage(file: LoadedFile, send: (coverage: object) => voi
 
 /** Taking V8's counts resets them. */
 function startV8({ wrapperLength }: LoadedFile): () => object {
-  post('Profiler.enable', {})
-  post('Profiler.startPreciseCoverage', { callCount: true, detailed: true })
-  return () => ({
-    result: post<Profiler.TakePreciseCoverageReturnType>('Profiler.takePreciseCoverage', {})
-      .result.filter(({ url }) => url.startsWith('file://') && !url.includes('/node_modules/'))
-      .map((script) => ({ ...script, startOffset: wrapperLength(fileURLToPath(script.url).replaceAll('\\', '/')) })),
-  })
+  session.post('Profiler.enable')
+  session.post('Profiler.startPreciseCoverage', { callCount: true, detailed: true })
+  return () => {
+    const { result = [] } = session.post<Profiler.TakePreciseCoverageReturnType>('Profiler.takePreciseCoverage')
+    return {
+      result: result
+        .filter(({ url }) => url.startsWith('file://') && !url.includes('/node_modules/'))
+        .map((script) => ({ ...script, startOffset: wrapperLength(fileURLToPath(script.url).replaceAll('\\', '/')) })),
+    }
+  }
 }
 
 function takeIstanbul(): object {

@@ -5,7 +5,7 @@ import { types } from 'node:util'
 import type { Refusal } from '../../shared/wire/preload.ts'
 import { finishWork } from '../event-loop.ts'
 import { searchFiles } from './mentions.ts'
-import { isObject, stateOf } from './object-state.ts'
+import { isReference, stateOf } from './object-state.ts'
 import { type PackageGraph, packageFolderOf, walkPackage } from './package-graph.ts'
 import { loader, onRequire } from './require-hook.ts'
 import { type Read, substitutes, type Write } from './trace.ts'
@@ -117,7 +117,7 @@ export function nameOf(path: string): string {
 async function importEarlier({ builtins, known }: PackageGraph): Promise<[string, unknown][]> {
   for (const id of builtins.keys()) {
     const namespace: object = await import(id).catch(() => ({}))
-    for (const value of Object.values(namespace)) if (isObject(value)) hostObjects.add(value)
+    for (const value of Object.values(namespace)) if (isReference(value)) hostObjects.add(value)
   }
   const namespaces = await Promise.all(known.map(({ url }) => import(url).catch(() => undefined)))
   return known.map(({ path }, index) => [path, namespaces[index]])
@@ -125,7 +125,7 @@ async function importEarlier({ builtins, known }: PackageGraph): Promise<[string
 
 /** A file could compare it with the real one. */
 function exposesSubstitute(value: unknown, depth: number): boolean {
-  if (!isObject(value) || hostObjects.has(value)) return false
+  if (!isReference(value) || hostObjects.has(value)) return false
   if (types.isProxy(value) || substitutes.has(value)) return substitutes.has(value)
   return depth > 1 && stateOf(value).descriptors.some((each) => exposesSubstitute(each?.value, depth - 1))
 }

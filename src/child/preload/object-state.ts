@@ -68,7 +68,7 @@ export function isSameList(one: unknown[], other: unknown[]): boolean {
   return true
 }
 
-export function isObject(value: unknown): value is object {
+export function isReference(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function'
 }
 

@@ -3,7 +3,7 @@ import { pathToFileURL } from 'node:url'
 import { types } from 'node:util'
 import type { Package } from './evaluate.ts'
 import { searchFiles } from './mentions.ts'
-import { isObject, stateOf } from './object-state.ts'
+import { isReference, stateOf } from './object-state.ts'
 import { walkPackage } from './package-graph.ts'
 import { loader } from './require-hook.ts'
 
@@ -23,7 +23,7 @@ export function mayHaveWritten(path: string, { writes, files }: Package): boolea
 
 /** Whether it shows a list that is not empty, in which the package may have registered itself. */
 export function exposesCollection(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || !isObject(value) || types.isProxy(value) || Object.isFrozen(value)) return false
+  if (typeof value !== 'object' || !isReference(value) || types.isProxy(value) || Object.isFrozen(value)) return false
   if (Array.isArray(value)) return value.length > 0
   if (types.isMap(value) || types.isSet(value)) return value.size > 0
   return depth > 1 && stateOf(value).descriptors.some((each) => exposesCollection(each?.value, depth - 1))

@@ -2,8 +2,9 @@
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import type { Scope } from '../inspector-session.ts'
 import { type Container, isSame, propertyOf, type Slots } from './containers.ts'
-import type { Inspector, Scope } from './inspector.ts'
+import type { Inspector } from './inspector.ts'
 import type { Recording } from './place.ts'
 
 type NewScope = Omit<Recording, 'before'> & { isLibrary: boolean }
@@ -40,7 +41,7 @@ export class Closures {
       layer = layer.flatMap((value) => {
         if (typeof value !== 'function' || seen.has(value)) return []
         seen.add(value)
-        const { url, scopes } = this.#inspector.closureOf(value)
+        const { url, scopes } = this.#inspector.capturesOf(value)
         if (!isTooling(url)) found.push(value)
         const inner =
           isTooling(url) && !NODES_OWN.test(url) ? scopes.filter(({ description }) => description !== 'Module') : []
@@ -52,7 +53,7 @@ export class Closures {
 
   /** The scopes of a function that have no recording yet. `peers` are functions that see the same ones. */
   newScopesOf(closure: object, captor: string | undefined, peers: object[]): NewScope[] {
-    const { url, scopes } = this.#inspector.closureOf(closure)
+    const { url, scopes } = this.#inspector.capturesOf(closure)
     if (isTooling(url)) return []
     const module = pathOf(url)
     return scopes.flatMap((scope, index) => {
@@ -64,7 +65,7 @@ export class Closures {
       for (const each of [closure, ...peers]) closures.add(each)
       if (known) return []
       if (isShared) this.#shared.push({ url, variables, closures })
-      const read = (): Slots => variablesOf(this.#inspector.closureOf(closure).scopes[index])
+      const read = (): Slots => variablesOf(this.#inspector.capturesOf(closure).scopes[index])
       const restore: Container['restore'] = (name, before) =>
         this.#inspector.assignOnCall(closures, {
           url,

@@ -113,7 +113,7 @@ class Comparison {
   /** A spy on an export is a getter that returns it. */
   #getsSpy(property: unknown): boolean {
     const getter = isAccessor(property) && property.descriptor.get
-    const { url = '', scopes = [] } = getter ? this.#inspector.closureOf(getter) : {}
+    const { url = '', scopes = [] } = getter ? this.#inspector.capturesOf(getter) : {}
     return url.includes('vitest') && scopes.some(({ object }) => isMock(propertyOf(object, 'mock')))
   }
 

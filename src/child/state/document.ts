@@ -89,7 +89,7 @@ function environmentVariables(inspector: Inspector): { win?: Window; overrideObj
     ? Object.assign(
         {},
         ...inspector
-          .closureOf(getter)
+          .capturesOf(getter)
           .scopes.slice(0, -1)
           .map(({ object }) => object),
       )

@@ -1,7 +1,7 @@
 import process from 'node:process'
 import { peek } from '../../../shared/sanitize/reading.ts'
 import type { Mentions } from '../mentions.ts'
-import { isObject, stateOf, traceChanges } from '../object-state.ts'
+import { isReference, stateOf, traceChanges } from '../object-state.ts'
 import type { PackageGraph } from '../package-graph.ts'
 import { loader } from '../require-hook.ts'
 import { Trace } from '../trace.ts'
@@ -98,7 +98,7 @@ function watchListeners(trace: Trace): void {
 /** Many packages only ask whether these exist. */
 function watchVitestGlobals(trace: Trace): void {
   for (const [name, value] of Object.entries(peek(globalThis, '__vitest_index__') ?? {})) {
-    if (!isObject(value) || peek(globalThis, name) !== value) continue
+    if (!isReference(value) || peek(globalThis, name) !== value) continue
     const refuse = (): void => trace.note(() => trace.refuse(`uses Vitest's ${name}`))
     const substitute = new Proxy(value, {
       get: (target, key) => {

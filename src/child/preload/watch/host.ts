@@ -2,7 +2,7 @@
 import { isBuiltin } from 'node:module'
 import process from 'node:process'
 import { peek } from '../../../shared/sanitize/reading.ts'
-import { isObject, stateOf } from '../object-state.ts'
+import { isReference, stateOf } from '../object-state.ts'
 import { loader } from '../require-hook.ts'
 
 const { getBuiltinModule } = process
@@ -17,7 +17,7 @@ export function noteHost(): Set<PropertyKey> {
   const globals = stateOf(globalThis)
   const builtins = loaded.filter(isBuiltin).map((id) => getBuiltinModule(id))
   for (const value of [process, process.env, ...builtins, ...globals.descriptors.map((each) => each?.value)])
-    if (isObject(value)) hostObjects.add(value)
+    if (isReference(value)) hostObjects.add(value)
   return new Set(globals.keys)
 }
 

@@ -2,7 +2,7 @@
 // package leans on them, so a change to one counts as read by each package that could name it.
 import Module from 'node:module'
 import type { Mentions } from '../mentions.ts'
-import { changedKeys, isObject, isUnchanged, stateOf, traceChanges } from '../object-state.ts'
+import { changedKeys, isReference, isUnchanged, stateOf, traceChanges } from '../object-state.ts'
 import { loader } from '../require-hook.ts'
 import type { Trace } from '../trace.ts'
 
@@ -28,7 +28,7 @@ const all: [string, unknown][] = [
 ]
 
 export const intrinsics: Map<object, string> = new Map(
-  all.flatMap(([name, value]) => (isObject(value) ? [[value, name] as const] : [])),
+  all.flatMap(([name, value]) => (isReference(value) ? [[value, name] as const] : [])),
 )
 
 /** Call before any other watcher, as they put substitutes here. */

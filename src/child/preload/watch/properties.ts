@@ -3,7 +3,7 @@
 import { types } from 'node:util'
 import { peek } from '../../../shared/sanitize/reading.ts'
 import type { Mentions } from '../mentions.ts'
-import { isObject, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
+import { isReference, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import { substitutes, type Trace } from '../trace.ts'
 import { canHide, hostObjects, isHostsOwn, isObjectPrototype } from './host.ts'
 
@@ -62,7 +62,7 @@ export class PropertyWatcher {
   }
 
   watch(owner: unknown, name: string, depth: number): void {
-    if (!isObject(owner) || this.#watched.has(owner) || types.isProxy(owner) || this.#rules.isExempt(owner)) return
+    if (!isReference(owner) || this.#watched.has(owner) || types.isProxy(owner) || this.#rules.isExempt(owner)) return
     const watched: Watched = { name, depth, before: stateOf(owner), hidden: new Map(), seen: new Set() }
     this.#watched.set(owner, watched)
     hostObjects.add(owner)
@@ -95,7 +95,7 @@ export class PropertyWatcher {
     if (substitutes.has(value as object)) return this.#expectOriginal(owner, key, name)
     const isPresent = key in owner
     this.#trace.reads.push({ name, holds: () => key in owner === isPresent && Object.is(peek(owner, key), value) })
-    if (this.#rules.onRead(owner, key, value) || !isObject(value)) return
+    if (this.#rules.onRead(owner, key, value) || !isReference(value)) return
     hostObjects.add(value)
     if (watched.depth < DEEPEST) this.watch(value, name, watched.depth + 1)
   }

@@ -2,7 +2,7 @@
 import Module from 'node:module'
 import { types } from 'node:util'
 import { privateFieldsOf, scopesOf, type Variables } from '../hidden-state.ts'
-import { isObject, isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
+import { isReference, isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import { substitutes, type Trace } from '../trace.ts'
 import { hostObjects } from './host.ts'
 import { intrinsics } from './intrinsics.ts'
@@ -58,8 +58,8 @@ export function watchSharedState(trace: Trace, ownName: string): (name: string, 
     const states: ObjectState[] = []
     for (let index = 0; index < queue.length && seen.size < MOST_OBJECTS; index++) {
       const value = queue[index]
-      if (isObject(value) && hidesState(value)) giveUp()
-      if (!isObject(value) || seen.has(value) || isOpaque(value) || isHost(value)) continue
+      if (isReference(value) && hidesState(value)) giveUp()
+      if (!isReference(value) || seen.has(value) || isOpaque(value) || isHost(value)) continue
       seen.add(value)
       const state = stateOf(value)
       states.push(state)
@@ -99,7 +99,7 @@ function witnessOf(closure: object): object {
   const values = scopes.flatMap((scope) => scope.values)
   const candidates = witnessesByNames.get(names) ?? []
   // Equal primitives say little: two counters both start at 0.
-  const isTelling = values.length === 0 || values.some(isObject)
+  const isTelling = values.length === 0 || values.some(isReference)
   const same = isTelling ? candidates.find((each) => isSameList(each.values, values)) : undefined
   if (!same) witnessesByNames.set(names, [...candidates, { closure, values }])
   const witness = same?.closure ?? closure
