@@ -59,6 +59,7 @@ export class Jobs {
       stopRecordingOrigins()
       this.#forking?.stopWatching()
     } else this.#forking?.watchForHazards((file) => this.#worker?.sourceOf(file))
+    if ((job.kind === 'start' || job.kind === 'load') && job.isShared && this.#forking) compileEagerly(true)
     if (job.kind === 'self-test') void this.#forking?.selfTest()
     else if (job.kind === 'start') void this.#start(job)
     else if (job.kind === 'call') this.#worker?.calls?.serve(job)
@@ -66,19 +67,17 @@ export class Jobs {
   }
 
   async #start(job: StartJob): Promise<void> {
-    const isEager = job.isShared && this.#forking !== undefined
     const host: Host = {
       send: (message) => this.#channel.send(message),
       sendWithNext: (message) => this.#channel.sendWithNext(message),
       nextJob: (answer) => {
-        if (isEager && this.#latest === 'start') compileEagerly(false)
+        if (this.#forking) compileEagerly(false)
         this.#channel.send({ type: 'ready', answer, isInert: !this.#forking && isInert() })
         return new Promise((resolve) => {
           this.#deliver = resolve
         })
       },
     }
-    if (isEager) compileEagerly(true)
     this.#worker = new Worker(this.#vitest, job, host)
     const failure = await this.#worker.run()
     // The main process must see its descendants while it lives.

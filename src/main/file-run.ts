@@ -21,15 +21,15 @@ export async function runFile(setting: FileSetting): Promise<void> {
   if ('error' in annotation) return reportUnloaded(setting, queued, [failure('Error', annotation.error)])
   if (annotation.nearMiss) setting.run.notices.add(NEAR_MISS, `${queued.name} ${annotation.nearMiss}`)
 
+  const per = project.isBenchmarking ? 'file' : (annotation.per ?? options.per)
   const opened = await openFile(setting)
   try {
-    const loaded = await opened.templates.load(opened.owner).catch(startFailures)
+    const loaded = await opened.templates.load(opened.owner, per === 'test').catch(startFailures)
     if (Array.isArray(loaded)) return reportUnloaded(setting, queued, loaded)
     const badWish = findBadWish(loaded.file)
     if (badWish) return reportUnloaded(setting, queued, [failure('Error', badWish)])
     client.announce('onCollected', [loaded.file])
     if (request.run.type === 'collect') return
-    const per = project.isBenchmarking ? 'file' : (annotation.per ?? options.per)
     if (mode.visit)
       await mode.visit(new Trials(loaded, opened.templates.loaded(), opened.owner, per), project.config.name)
     else await runLoadedFile(setting, opened, loaded, per)

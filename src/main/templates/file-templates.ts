@@ -42,6 +42,7 @@ export class FileTemplates {
   readonly #bySlot = new Map<number, Template>()
   readonly #byScope = new Map<Scope, Template>()
   #first: LoadedFile | undefined
+  #isPerTest = false
 
   constructor(settings: FileSettings) {
     this.#settings = settings
@@ -52,7 +53,8 @@ export class FileTemplates {
   }
 
   /** The process that tells the main process the file's tests is kept, to run or to fork the first unit. */
-  async load(owner: Owner): Promise<LoadedFile> {
+  async load(owner: Owner, isPerTest: boolean): Promise<LoadedFile> {
+    this.#isPerTest = isPerTest
     await this.loaded().build(owner)
     return this.#first as LoadedFile
   }
@@ -102,7 +104,8 @@ export class FileTemplates {
     const started = performance.now()
     const isRepeat = this.#first !== undefined
     const { loader, context } = this.#settings
-    const { process, answer } = await loader.load(owner, { kind: 'load', context, ids, isRepeat })
+    const isShared = this.#isPerTest && !isRepeat
+    const { process, answer } = await loader.load(owner, { kind: 'load', context, ids, isRepeat, isShared })
     this.#settings.onLoad(performance.now() - started, isRepeat)
     try {
       const loaded = process.owner.supervision.validator.loaded(answer)

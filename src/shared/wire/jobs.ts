@@ -47,6 +47,8 @@ export interface LoadJob {
   expected?: ExpectedModules | undefined
   /** Only the first load sends the whole tree. */
   isRepeat: boolean
+  /** Whether each test is likely to be forked from the result, so that it pays to compile what it loads whole. */
+  isShared: boolean
 }
 
 /** `VITEST_POOL_ID` and `VITEST_WORKER_ID`. */
