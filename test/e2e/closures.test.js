@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { createProject, ENGINE, run, testFile } from '../support/project.js'
+import { createProject, ENGINE, run, runIf, testFile } from '../support/project.js'
 
 const IMPORT = `import { runInProcess } from 'vitest-isolate/process';`
 /** The setup file fixes the named exports of `node:process` while Vitest's guard is on `exit`. */
@@ -22,9 +22,12 @@ test('values cross, and what cannot is refused', async () => {
   expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 50, 8)
 })
 
-test.runIf(ENGINE !== 'spawn')('generated closures give the same results as in place', async () => {
-  ;(await run({ ...FIXTURE, args: ['generated'] })).expectAllPassed(1)
-})
+runIf(ENGINE === 'fork', 'hundreds of spawned calls take minutes')(
+  'generated closures give the same results as in place',
+  async () => {
+    ;(await run({ ...FIXTURE, args: ['generated'] })).expectAllPassed(1)
+  },
+)
 
 test('each way to end is told apart, and no process is left', async () => {
   const chosen = ENGINE === 'spawn' ? ['-t', 'exit|signal|timeout|end of a test'] : []
@@ -93,7 +96,7 @@ test.each(ENGINE === 'spawn' ? ['v8'] : ['v8', 'istanbul'])(
   },
 )
 
-test.runIf(ENGINE !== 'spawn')(
+runIf(ENGINE === 'fork', 'the engine plays no part')(
   'only a file that imports it loads the parser, and outside the pool it says what to do',
   async () => {
     const hasParser = `Object.keys(require.cache).some((path) => path.includes('esrecurse'))`

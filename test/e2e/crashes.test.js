@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest'
 import { IS_WINDOWS } from '../support/processes.js'
-import { createProject, ENGINE, run, skipOnWindows, testFile } from '../support/project.js'
+import { createProject, run, skipOnWindows, testFile, testOnFork } from '../support/project.js'
 
 describe.each(['test', 'file'])('with per: %s, a death', (per) => {
   let result
@@ -57,7 +57,7 @@ test('a death while a file loads fails that file', async () => {
   expect(result.suite('a.test.ts').errors[0].message).toContain('SIGABRT')
 })
 
-test.runIf(ENGINE === 'fork')('a test that kills the templates above it costs only itself', async () => {
+testOnFork('a test that kills the templates above it costs only itself', async () => {
   const source = testFile(`
     import { readFileSync } from 'node:fs'
     test.for([1, 2, 3])('kills %i', (count) => {

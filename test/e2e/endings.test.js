@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { IS_WINDOWS, isAlive } from '../support/processes.js'
-import { createProject, PATIENTLY, testFile } from '../support/project.js'
+import { createProject, PATIENTLY, runIf, testFile } from '../support/project.js'
 
 const SNAPSHOT = '// Vitest Snapshot v1, https://vitest.dev/guide/snapshot.html\n\nexports[`later 1`] = `1`;\n'
 const SPINS = testFile(`
@@ -38,13 +38,16 @@ describe('nothing outlives a run whose test spins', () => {
     expect(project.read('__snapshots__/a.test.ts.snap')).toBe(SNAPSHOT)
   })
 
-  test.runIf(process.platform === 'linux')('after SIGKILL, with the janitor killed first', async () => {
-    const project = createProject({ files: { 'a.test.ts': SPINS } })
-    const session = await whileSpinning(project, ['run'])
-    process.kill(session.processes().find(({ command }) => command.includes('janitor-script')).pid, 'SIGKILL')
-    session.child.kill('SIGKILL')
-    await expect.poll(() => isAlive(project.read('spinning')), PATIENTLY).toBe(false)
-  })
+  runIf(process.platform === 'linux', 'it finds the janitor through /proc')(
+    'after SIGKILL, with the janitor killed first',
+    async () => {
+      const project = createProject({ files: { 'a.test.ts': SPINS } })
+      const session = await whileSpinning(project, ['run'])
+      process.kill(session.processes().find(({ command }) => command.includes('janitor-script')).pid, 'SIGKILL')
+      session.child.kill('SIGKILL')
+      await expect.poll(() => isAlive(project.read('spinning')), PATIENTLY).toBe(false)
+    },
+  )
 
   test('after --bail', async () => {
     const fails = testFile(`

@@ -73,13 +73,15 @@ beforeAll(async () => {
       `test('distant', () => void setTimeout(() => fail('distant'), 60_000)); test('last', () => {})`,
     ),
   }
+  // Under Wine, `fetch` cannot connect.
+  if (IS_WINDOWS) delete files['body.test.ts']
   result = await run({ files, test: { maxWorkers: 2 } })
 })
 
 test('an error in work that a test did not await fails the run, and names that test', () => {
   const errors = result.unhandled.map(({ message, VITEST_TEST_NAME: name }) => `${name}: ${message}`)
   expect(errors.sort(), result.output).toEqual([
-    'body: body',
+    ...(IS_WINDOWS ? [] : ['body: body']),
     'child: child',
     'first of its suite: hook',
     'last of its file: shared',

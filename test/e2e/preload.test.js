@@ -1,6 +1,6 @@
-import { describe, expect, test, vi } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { DOM_CASES, NODE_CASES } from '../support/preload-cases.js'
-import { createProject, ENGINE, PATIENTLY } from '../support/project.js'
+import { createProject, describeOnFork, PATIENTLY } from '../support/project.js'
 
 const BY_NAME = `sequence: { sequencer: class { async shard(files) { return files } async sort(files) { return files.toSorted((a, b) => a.moduleId.localeCompare(b.moduleId)) } } }`
 /** A package with this line tells its loads apart. */
@@ -57,7 +57,7 @@ function sharing({ kit = '', top = () => '', files = {}, test = '', pool }) {
 
 const loadsOf = (project) => new Set(project.lines('loads')).size
 
-describe.runIf(ENGINE === 'fork')('loading ahead', () => {
+describeOnFork('loading ahead', () => {
   test('no file can tell', async () => {
     const { project, result } = await runCases(NODE_CASES, 'node')
     expect(project.lines('marks')).toHaveLength(2)

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest'
-import { createProject, ENGINE, testFile } from '../support/project.js'
+import { createProject, describeOnFork, ENGINE, testFile } from '../support/project.js'
 import { expectSameAsStock } from '../support/stock.js'
 
 const HEAD = `
@@ -21,7 +21,7 @@ test.runIf(ENGINE === 'spawn')('the spawn engine sets up in each process, and sa
   expect([project.lines('a.test.ts.notes').length, result.count('cannot copy a set-up')]).toEqual([2, 1])
 })
 
-describe.runIf(ENGINE === 'fork')("under setup: 'once'", () => {
+describeOnFork("under setup: 'once'", () => {
   test('hooks, fixtures and snapshots are those of stock Vitest', async () => {
     const files = {
       'order.test.ts': file(`

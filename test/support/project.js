@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { deserialize } from 'node:v8'
-import { afterAll, beforeEach, expect, inject, vi } from 'vitest'
+import { afterAll, beforeEach, describe, expect, inject, test, vi } from 'vitest'
 import { version } from 'vitest/node'
 import { IS_WINDOWS, processesWith, trackProcess } from './processes.js'
 
@@ -39,6 +39,14 @@ afterAll(() => {
 export function skipOnWindows(reason) {
   beforeEach(({ skip }) => skip(IS_WINDOWS, reason))
 }
+
+/** Like `test.runIf` and `describe.runIf`, but the run shows the reason. A skipped suite shows as one test. */
+export function runIf(condition, reason, declare = test) {
+  return condition ? declare : (name) => test(name, ({ skip }) => skip(reason))
+}
+
+export const testOnFork = runIf(ENGINE === 'fork', 'it needs the fork engine')
+export const describeOnFork = runIf(ENGINE === 'fork', 'it needs the fork engine', describe)
 
 /** The source of a test file, with Vitest's usual imports on its first line. */
 export function testFile(body) {

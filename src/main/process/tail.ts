@@ -8,7 +8,8 @@ export class Tail {
     this.#bytes = Buffer.concat([this.#bytes, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES)
   }
 
+  /** On Windows, Node's native code ends its lines with CRLF. */
   toString(): string {
-    return this.#bytes.toString()
+    return this.#bytes.toString().replaceAll('\r\n', '\n')
   }
 }
