@@ -69,7 +69,7 @@ test("--isolate-timings shows where the time went and what would save the most, 
     `beforeAll(() => new Promise((done) => setTimeout(done, 700))); test.each([1, 2, 3, 4])('%i', () => {})`,
   )
   const { output } = await projectWith({ 'a.test.ts': source }).start(
-    ['run', '--isolate-timings', '--reporter=tap-flat'],
+    ['run', '--isolate-timings', '--reporter=tap-flat', '--maxWorkers=1'],
     {
       command,
     },

@@ -6,7 +6,7 @@ const IMPORT = `import { runInProcess } from 'vitest-isolate/process';`
 const FIXTURE = {
   fixture: 'closures',
   files: { 'setup.js': `import 'node:process'` },
-  test: { testTimeout: 60_000, setupFiles: 'setup.js' },
+  test: { setupFiles: 'setup.js' },
 }
 const superjson = './src/decimal.ts'
 

@@ -32,7 +32,8 @@ describe('nothing outlives a run whose test spins', () => {
     const project = createProject({ files: { 'a.test.ts': SPINS, '__snapshots__/a.test.ts.snap': SNAPSHOT } })
     const session = await whileSpinning(project, ['run', '-u'])
     end(session.child.pid)
-    expect((await session.ended).exitCode).not.toBe(0)
+    const { exitCode, signal } = await session.ended
+    expect(signal ?? exitCode).toBeTruthy()
     await expect.poll(session.processes, PATIENTLY).toEqual([])
     expect(readdirSync(project.temporary)).toEqual([])
     expect(project.read('__snapshots__/a.test.ts.snap')).toBe(SNAPSHOT)

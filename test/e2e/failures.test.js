@@ -108,7 +108,7 @@ test("no frame of the pool's shows where a promise matcher is not awaited", asyn
   const source = testFile(`test('a', () => { expect(Promise.resolve(1)).resolves.toBe(1) })`)
   const { output } = await run({ files: { 'a.test.ts': source } })
   expect(output).toContain('was not awaited')
-  expect(output).not.toContain('awaited.js')
+  expect(output).not.toMatch(/dist[\\/]child/)
 })
 
 describe('the superjson option', () => {

@@ -9,7 +9,7 @@ const SEED = Number(process.env.GENERATED_SEED ?? 1)
 
 test(`${SUITES} generated suites end as on stock Vitest`, { timeout: 180_000 + SUITES * 10_000 }, async () => {
   const files = generateFiles(SUITES, SEED)
-  const project = createProject({ files, test: { maxWorkers: 2, testTimeout: 60_000 } })
+  const project = createProject({ files, test: { maxWorkers: 2 } })
   const stock = await runFiles(project, 'stock', ['--pool=forks'])
   const pool = await runFiles(project, 'pool', [])
   expect(stock.tests.length, stock.output).toBeGreaterThan(SUITES)

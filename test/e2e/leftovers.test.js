@@ -103,14 +103,11 @@ test('such work meets no early afterAll, and keeps no address and no test waitin
   expect(result.output).not.toContain('cut short')
 })
 
-test('the run says once where it cut work short, and does not fail for what stock Vitest would not reach', async ({
-  skip,
-}) => {
-  skip(IS_WINDOWS, 'under Wine, processes start too slowly for nine to linger at once')
+test('the run says once where it cut work short, and does not fail for what stock Vitest would not reach', async () => {
   const files = {
     'many.test.ts': file(`
       test.each(Array.from({ length: 10 }, (_, index) => index))('%i', () => void setInterval(() => {}, 10))
-      test('long', () => sleep(3000))`),
+      test('long', () => sleep(6000))`),
     'quick.test.ts': file(`
       test('too late', () => void setTimeout(() => fail('after the end'), 1000))
       describe('slow to load', () => { beforeAll(() => {}); test('quick', () => {}) })`),

@@ -176,7 +176,7 @@ describeOnFork("under setup: 'once'", () => {
 test("under 'each', the run names a set-up that is slow or cannot be repeated", async () => {
   const files = {
     'slow.test.ts': file(
-      `describe('seeded', () => { beforeAll(() => new Promise((done) => setTimeout(done, 1200))); test.each([1, 2, 3])('%i', () => {}) })`,
+      `describe('seeded', () => { beforeAll(() => new Promise((done) => setTimeout(done, 2000))); test.each([1, 2, 3])('%i', () => {}) })`,
     ),
     'twice.test.ts': file(`beforeAll(() => fs.mkdirSync('made')); test.each([1, 2])('%i', () => {})`),
   }

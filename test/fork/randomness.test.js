@@ -127,11 +127,12 @@ describe.runIf(process.platform === 'linux')('random values in forks', () => {
     }
     const result = await runDrawing(sources, files)
     const notices = result.output.split('[vitest-isolate] ')
-    for (const [name, [what, file]] of Object.entries(reasons)) {
-      expect.soft(result.distinct(name), name).toBe(4)
-      // A notice lists only its first few files.
+    for (const name of Object.keys(reasons)) expect.soft(result.distinct(name), name).toBe(4)
+    for (const what of new Set(Object.values(reasons).map(([each]) => each))) {
+      const all = Object.entries(reasons).flatMap(([name, [each, file]]) => (each === what ? `${name}.test.ts (${file})` : []))
+      const expected = [...all.sort().slice(0, 3), ...(all.length > 3 ? [`and ${all.length - 3} more`] : [])]
       const notice = notices.find((each) => each.startsWith(`A file that keeps ${what} as it loads`))
-      if (!notice?.includes(' more\n')) expect.soft(notice, result.output).toContain(`${name}.test.ts (${file})`)
+      expect.soft(notice, result.output).toContain(expected.map((line) => `\n  ${line}`).join(''))
     }
     expect(result.output).toContain(`${Object.keys(sources).length} files stepped down`)
   })

@@ -187,7 +187,7 @@ export const NODE_CASES = {
     `import { expect } from 'vitest'\nexpect.extend({ toBeFine: () => ({ pass: true }) })`,
     'expect(1).toBeFine()',
   ),
-  timer: unshared('export const fired = new Promise((done) => setTimeout(done, 20).unref())', 'await kit.fired'),
+  timer: unshared('export const fired = new Promise((done) => setTimeout(done, 300).unref())', 'await kit.fired'),
   random: unshared(value('Math.random()'), 'expect(kit.value).toBeLessThan(1)'),
   uuid: unshared(
     `import { randomUUID } from 'node:crypto'\n${value('randomUUID()')}`,

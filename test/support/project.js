@@ -68,7 +68,7 @@ export function createProject({ fixture, files = {}, pool = {}, test = {}, name 
     const [poolSource, testSource] = [pool, test].map((each) =>
       typeof each === 'string' ? each : JSON.stringify(each),
     )
-    const options = `{ maxWorkers: 1, ...${testSource}, pool: isolatePool(${poolSource}) }`
+    const options = `{ maxWorkers: 1, testTimeout: 60_000, ...${testSource}, pool: isolatePool(${poolSource}) }`
     project.write(
       'vitest.config.ts',
       `import { isolatePool } from 'vitest-isolate'\nexport default { test: ${options} }`,
