@@ -19,7 +19,8 @@ try {
   }
 } catch (error) {
   console.error((error as Error).message)
-  process.exitCode = 1
+  // For a search, 1 says that there is a finding.
+  process.exitCode = process.argv.some((each) => /^--isolate-(explain|fix|report)/.test(each)) ? 2 : 1
 }
 
 /** A flag overrides the option that a project's config gives. */

@@ -1,7 +1,7 @@
 import type {} from 'vitest'
 import type { PoolRunnerInitializer } from 'vitest/node'
 import { createPool } from './main/create-pool.ts'
-import { warnIfProjectsIgnore } from './main/explain/unused-pool.ts'
+import { warnIfProjectsIgnore } from './main/vitest/unused-pool.ts'
 import { checkInstalledVersion } from './main/vitest/version.ts'
 import type { IsolateOptions } from './options/options.ts'
 

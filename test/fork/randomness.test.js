@@ -129,7 +129,9 @@ describe.runIf(process.platform === 'linux')('random values in forks', () => {
     const notices = result.output.split('[vitest-isolate] ')
     for (const name of Object.keys(reasons)) expect.soft(result.distinct(name), name).toBe(4)
     for (const what of new Set(Object.values(reasons).map(([each]) => each))) {
-      const all = Object.entries(reasons).flatMap(([name, [each, file]]) => (each === what ? `${name}.test.ts (${file})` : []))
+      const all = Object.entries(reasons).flatMap(([name, [each, file]]) =>
+        each === what ? `${name}.test.ts (${file})` : [],
+      )
       const expected = [...all.sort().slice(0, 3), ...(all.length > 3 ? [`and ${all.length - 3} more`] : [])]
       const notice = notices.find((each) => each.startsWith(`A file that keeps ${what} as it loads`))
       expect.soft(notice, result.output).toContain(expected.map((line) => `\n  ${line}`).join(''))

@@ -41,6 +41,21 @@ const dependsOn = (other, read, change) => ({
 
 export const NODE_CASES = {
   variable: reads('process.env.REGION', 'undefined', `process.env.REGION = 'south'`, `'south'`),
+  'unchanging-write': {
+    kit: `process.env.NODE_ENV = 'test'`,
+    usual: [`import 'KIT'`, `expect(process.env.NODE_ENV).toBe('test')`],
+    odd: [
+      `import 'KIT'\nvi.hoisted(() => { process.env.NODE_ENV = 'other' })`,
+      `expect(process.env.NODE_ENV).toBe('test')`,
+    ],
+    isShared: true,
+  },
+  'inherited-private-field': dependsOn(
+    `class Base { #code = 'en'; get = () => this.#code; set(code) { this.#code = code } }\nexport const locale = new (class extends Base {})()`,
+    'other.locale.get()',
+    `other.locale.set('fr')`,
+  ),
+  'present-variable': reads(`Object.hasOwn(process.env, 'HOME')`, 'true', 'delete process.env.HOME', 'false'),
   'variable-list': reads(`Object.keys(process.env).includes('EXTRA')`, 'false', `vi.stubEnv('EXTRA', '1')`, 'true'),
   'named-variable': {
     ...reads('', 'undefined', `process.env.ZONE = 'b'`, `'b'`),

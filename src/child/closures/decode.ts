@@ -1,5 +1,6 @@
 import { types } from 'node:util'
 import type { Closure } from '../../shared/sanitize/closures.ts'
+import { bytesOf } from '../../shared/sanitize/labels.ts'
 import { isObject, tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import type { LoadedFile } from '../call-host.ts'
@@ -176,8 +177,4 @@ function reset(own: object, fresh: object): boolean {
   } else if (Object.getPrototypeOf(fresh) !== Object.prototype && !types.isNativeError(fresh)) return false
   for (const key of Reflect.ownKeys(own)) if (Object.isExtensible(own)) Reflect.deleteProperty(own, key)
   return true
-}
-
-function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
-  return new Uint8Array(buffer, byteOffset, byteLength)
 }

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import { types } from 'node:util'
-import { isObject, peek } from '../../shared/sanitize/reading.ts'
+import { isObject, isReference, peek } from '../../shared/sanitize/reading.ts'
 import type { LoadedFile } from '../call-host.ts'
 import type { EvaluatedModule } from '../vitest/internals.ts'
 import { isNative, sourceOf } from './captures.ts'
@@ -133,7 +133,7 @@ export class OwnValues {
   }
 
   #add(value: unknown, address: Address, role: OwnValue['role']): boolean {
-    if ((Object(value) !== value && typeof value !== 'symbol') || this.#byValue.has(value)) return false
+    if ((!isReference(value) && typeof value !== 'symbol') || this.#byValue.has(value)) return false
     this.#byValue.set(value, { address, role })
     this.#byAddress.set(keyOf(address), value)
     return true

@@ -68,10 +68,6 @@ export function isSameList(one: unknown[], other: unknown[]): boolean {
   return true
 }
 
-export function isReference(value: unknown): value is object {
-  return (typeof value === 'object' && value !== null) || typeof value === 'function'
-}
-
 /** A module's binding that is not initialized yet throws. */
 function descriptorOf(owner: object, key: PropertyKey): Descriptor {
   return tryOrUndefined(() => getOwnPropertyDescriptor(owner, key))

@@ -1,9 +1,11 @@
 // A package's dependencies are evaluated with it, as parts of it. These judge one that a file imports first.
+
 import { pathToFileURL } from 'node:url'
 import { types } from 'node:util'
+import { isReference } from '../../shared/sanitize/reading.ts'
 import type { Package } from './evaluate.ts'
 import { searchFiles } from './mentions.ts'
-import { isReference, stateOf } from './object-state.ts'
+import { stateOf } from './object-state.ts'
 import { walkPackage } from './package-graph.ts'
 import { loader } from './require-hook.ts'
 

@@ -1,7 +1,8 @@
 // Reads each recorded container again, and describes what differs.
+
 import { types } from 'node:util'
 import type { Budgets } from '../../shared/sanitize/budgets.ts'
-import { isObject, tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { isObject, isReference, tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { StateChange } from '../../shared/wire/explain.ts'
 import { contentsOf, isAccessor, isSame, propertyOf, type Slots } from './containers.ts'
 import type { Inspector } from './inspector.ts'
@@ -66,7 +67,7 @@ class Comparison {
       if (keys.length === 0) return []
       const isResized = container.shape === 'array' && keys.includes('length')
       const isLarge =
-        container.restoreAll !== undefined && (keys.length > MOST_KEYS || keys.some((key) => Object(key) === key))
+        container.restoreAll !== undefined && (keys.length > MOST_KEYS || keys.some((key) => isReference(key)))
       const isWhole = container.shape === 'set' || container.shape === 'value' || isResized || isLarge
       return isWhole ? this.#ofWhole(recording, after) : keys.flatMap((key) => this.#ofKey(recording, key, after))
     })

@@ -1,7 +1,8 @@
 // Ways to read what an object holds, and to put it back, that run none of the user's getters or proxy traps.
+
 import { Buffer } from 'node:buffer'
 import { types } from 'node:util'
-import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { isReference, tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Inspector } from './inspector.ts'
 
 export type Slots = Map<unknown, unknown>
@@ -68,11 +69,15 @@ export function propertiesOf(owner: object, limit: number, source: () => object 
     },
     restore(key, before) {
       const value = before.get(key)
-      const descriptor = isAccessor(value) ? value.descriptor : { value }
-      const attributes = { configurable: true, enumerable: true, ...(isAccessor(value) ? {} : { writable: true }) }
+      const current = getOwnPropertyDescriptor(owner, key as string)
+      const descriptor = isAccessor(value) ? value.descriptor : { value, writable: current?.writable ?? true }
       if (!before.has(key)) deleteProperty(owner, key as string)
-      else if (getOwnPropertyDescriptor(owner, key as string)) defineProperty(owner, key as string, descriptor)
-      else defineProperty(owner, key as string, { ...attributes, ...descriptor })
+      else
+        defineProperty(
+          owner,
+          key as string,
+          current ? descriptor : { configurable: true, enumerable: true, ...descriptor },
+        )
     },
   }
 }
@@ -107,7 +112,7 @@ export function isAccessor(value: unknown): value is Accessor {
 /** From the nearest, and as far as a proxy. */
 export function prototypesOf(value: unknown): object[] {
   const chain: object[] = []
-  for (let link = value; Object(link) === link && !types.isProxy(link); ) {
+  for (let link = value; isReference(link) && !types.isProxy(link); ) {
     link = Object.getPrototypeOf(link)
     if (link !== null && !types.isProxy(link)) chain.push(link as object)
   }

@@ -65,12 +65,15 @@ function recordProcess(recorder: Recorder): void {
   for (const [name, stream] of Object.entries({ stdout, stderr })) {
     recorder.record({ container: without(/^(?:_|Symbol\()/, propertiesOf(stream, ALL)), place: at(`process.${name}`) })
   }
+  const listenersBefore = new Map(
+    process.eventNames().map((name) => [name as unknown, process.rawListeners(name as 'exit')]),
+  )
   const listeners: Container = {
     shape: 'object',
     read: () => new Map(process.eventNames().map((name) => [name, process.listenerCount(name as 'exit')])),
-    restore(name, before) {
-      const added = process.rawListeners(name as 'exit').slice((before.get(name) as number | undefined) ?? 0)
-      for (const listener of added) process.off(name as 'exit', listener as () => void)
+    restore(name) {
+      process.removeAllListeners(name as 'exit')
+      for (const listener of listenersBefore.get(name) ?? []) process.on(name as 'exit', listener as () => void)
     },
   }
   recorder.record({

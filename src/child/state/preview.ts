@@ -1,6 +1,8 @@
 // A value on one short line.
+
 import { types } from 'node:util'
 import { formatPath, type Step } from '../../shared/sanitize/paths.ts'
+import { isReference } from '../../shared/sanitize/reading.ts'
 import { type Container, isAccessor, propertyOf, prototypesOf, type Slots } from './containers.ts'
 import { isMock } from './mocks.ts'
 
@@ -14,7 +16,7 @@ const LEVELS = 2
 export function preview(value: unknown, look: Look, levels = LEVELS): string {
   if (typeof value === 'string') return quote(value)
   if (typeof value === 'bigint') return `${value}n`
-  if (Object(value) !== value) return Object.is(value, -0) ? '-0' : String(value)
+  if (!isReference(value)) return Object.is(value, -0) ? '-0' : String(value)
   if (types.isProxy(value)) return '[Proxy]'
   if (isAccessor(value)) return isMock(value.descriptor.get) ? 'a spy' : '[Getter]'
   if (isMock(value)) return 'a spy'

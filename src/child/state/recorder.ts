@@ -1,9 +1,11 @@
 // Walks from the roots through objects and closures, and records what each holds.
+
 import { types } from 'node:util'
 import type { Budgets } from '../../shared/sanitize/budgets.ts'
-import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { isReference, tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { hasPrivateFields } from '../private-fields.ts'
 import { Closures } from './closures.ts'
-import { contentsOf, isAccessor, propertiesOf, propertyOf, prototypesOf } from './containers.ts'
+import { contentsOf, isAccessor, propertiesOf } from './containers.ts'
 import type { Inspector } from './inspector.ts'
 import { isMock, mockStateOf } from './mocks.ts'
 import { type Place, pathOf, placeOfKey, type Recording } from './place.ts'
@@ -58,7 +60,7 @@ export class Recorder {
 
   /** Adds a value to those that `walk` enters. */
   add(value: unknown, place: Place, rank: Rank, depth = 0): void {
-    if (Object(value) !== value || this.#seen.has(value as object)) return
+    if (!isReference(value) || this.#seen.has(value as object)) return
     if (depth > this.#budgets.maxDepth) this.isCut = true
     else this.#queues[rank].push({ value: value as object, place, depth })
   }
@@ -86,7 +88,7 @@ export class Recorder {
     if (!rank) return
     let count = 0
     for (const [key, value] of before) {
-      if (Object(value) !== value) continue
+      if (!isReference(value)) continue
       if (rank === 'built-in' && (depth >= BUILT_IN_DEPTH || !isClassOrNamespace(key, value))) continue
       const name = parts.script !== undefined ? String(key) : ''
       const isBulk = count++ >= FIRST_VALUES && parts.script === undefined && rank !== 'built-in'
@@ -153,7 +155,7 @@ export class Recorder {
     const container = contents.shape === 'object' ? propertiesOf(value, limit, () => this.#sourceOf(value)) : contents
     this.record({ container, place, owner: value }, rank, depth)
     if (typeof value === 'function') functions.push(visit)
-    if (typeof value === 'function' || rank === 'built-in' || !hasPrivateFields(value)) return 1
+    if (typeof value === 'function' || rank === 'built-in' || !isWorthInspecting(value)) return 1
     const read = (): Map<unknown, unknown> => new Map(this.#inspector.privateFieldsOf(value))
     this.record({ container: { shape: 'object', read }, place }, rank, depth)
     return LOOKUP_COST
@@ -165,16 +167,7 @@ function isClassOrNamespace(key: unknown, value: unknown): boolean {
   return typeof value === 'object' || /^[A-Z]/.test(key) || isMock(value)
 }
 
-const classesWithPrivateFields = new WeakMap<object, boolean>()
-
-function hasPrivateFields(value: object): boolean {
-  // The inspector describes an error by its stack.
-  if (types.isNativeError(value)) return false
-  return prototypesOf(value).some((prototype) => {
-    const owner = propertyOf(prototype, 'constructor')
-    if (typeof owner !== 'function') return false
-    const known = classesWithPrivateFields.get(owner) ?? /\.#\w/.test(Function.prototype.toString.call(owner))
-    classesWithPrivateFields.set(owner, known)
-    return known
-  })
+/** The inspector describes an error by its stack. */
+function isWorthInspecting(value: object): boolean {
+  return !types.isNativeError(value) && hasPrivateFields(value)
 }

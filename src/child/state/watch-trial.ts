@@ -1,4 +1,5 @@
 // Watches the state from just before a trial's culprits to just before its last test.
+import { isReference } from '../../shared/sanitize/reading.ts'
 import { ancestorsOf, type Task, type Test } from '../../shared/vitest/tasks.ts'
 import type { WatchOrder } from '../../shared/wire/explain.ts'
 import { withRealBuiltins } from '../builtins.ts'
@@ -55,5 +56,5 @@ function outermostApartFrom(test: Test, other: Test): Task {
 }
 
 function isEvaluated({ exports }: ModuleNode): boolean {
-  return Object(exports) === exports
+  return isReference(exports)
 }

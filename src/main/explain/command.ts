@@ -1,4 +1,5 @@
 // `--isolate-explain` and `--isolate-fix`. Vitest finds and transforms the files, and none of its reporters is used.
+
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import type { Reporter, Vitest } from 'vitest/node'
@@ -6,10 +7,11 @@ import type { Mode } from '../../options/flags.ts'
 import { cutText } from '../../shared/sanitize/budgets.ts'
 import type { PoolMode } from '../pool-mode.ts'
 import { type ChoosePool, importBesideVitest, installPool } from '../vitest/command.ts'
+import { counted } from '../words.ts'
 import { toReportEntry } from './finding.ts'
 import { describeFixes } from './fix/print.ts'
 import type { Vite } from './fix/syntax.ts'
-import { asOneLine, counted, describeFinding } from './print.ts'
+import { asOneLine, describeFinding } from './print.ts'
 import { Progress } from './progress.ts'
 import { Session } from './session.ts'
 
@@ -137,6 +139,7 @@ function conclude(session: Session, mode: Mode): number {
     writeFileSync(mode.report, `${JSON.stringify(report, undefined, 2)}\n`)
   }
   if (session.interruption) throw new Error(`the search did not finish. ${session.interruption}`)
+  if (tests === 0 && session.unexplained.length > 0) throw new Error('no file could be searched.')
   const hasFailed = mode.fix && !mode.explain ? fixes.some((fix) => fix.obstacle) : findings.length > 0
   return hasFailed ? 1 : 0
 }

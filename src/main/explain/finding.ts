@@ -27,10 +27,6 @@ export function isReversed({ test, culprits, isCleanUp, overlaps }: Finding): bo
   return !isCleanUp && !overlaps && culprits.some(({ index }) => index > test.index)
 }
 
-export function inFileOrder(tests: Named[]): Named[] {
-  return tests.toSorted((a, b) => a.index - b.index)
-}
-
 /** The entry of `--isolate-report`. */
 export function toReportEntry(file: string, { kind, test, culprits, state }: Finding): object {
   const paths = [...(state?.causes ?? []), ...(state?.others ?? [])].map(({ path }) => path)
@@ -38,7 +34,7 @@ export function toReportEntry(file: string, { kind, test, culprits, state }: Fin
     kind,
     file,
     test: test.name,
-    culprits: inFileOrder(culprits).map(({ name }) => name),
+    culprits: culprits.toSorted((a, b) => a.index - b.index).map(({ name }) => name),
     state: [...new Set(paths)],
   }
 }

@@ -1,8 +1,10 @@
 // A finding as a few lines of text.
+
 import { isAbsolute, relative } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { cutText } from '../../shared/sanitize/budgets.ts'
 import type { StateChange } from '../../shared/wire/explain.ts'
+import { counted, firstFew } from '../words.ts'
 import { type Finding, isReversed, type Named } from './finding.ts'
 import type { State } from './relevance.ts'
 
@@ -33,8 +35,7 @@ const CLEAN_UPS: Record<StateChange['kind'], string> = {
 
 export function describeFinding(finding: Finding, origin: Origin): string {
   const { kind, test, culprits, state, failure, isCleanUp } = finding
-  const listed = culprits.slice(0, MOST_CULPRITS).map((culprit) => whereIs(culprit, origin))
-  if (culprits.length > listed.length) listed.push(`and ${culprits.length - listed.length} more`)
+  const listed = firstFew(culprits, MOST_CULPRITS, (culprit) => whereIs(culprit, origin))
   if (finding.mayBeHook) listed.push('The cause may be a beforeAll or an afterAll that runs with it.')
   const rows: [label: string, lines: string[]][] = [
     [isCleanUp ? 'Passes with' : kind === 'needs' ? 'Passes after' : 'Fails after', listed],
@@ -60,19 +61,13 @@ export function asOneLine(text: string): string {
     .replace(/[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, '\uFFFD')
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`
-}
-
 function whereIs({ name, line }: Named, { file }: Origin): string {
   return `${file}${line === undefined ? '' : `:${line}`} > ${cutText(name, 200)}`
 }
 
 function stateRows({ causes, others, cleared, gap }: State, origin: Origin): [string, string[]][] {
-  const list = (changes: StateChange[], most: number): string[] => [
-    ...changes.slice(0, most).map((change) => describeChange(change, origin)),
-    ...(changes.length > most ? [`and ${changes.length - most} more`] : []),
-  ]
+  const list = (changes: StateChange[], most: number): string[] =>
+    firstFew(changes, most, (change) => describeChange(change, origin))
   if (causes.length > 0) {
     return [
       ['State', list(causes, MOST_CAUSES)],

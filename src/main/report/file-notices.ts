@@ -1,6 +1,7 @@
 import { type Suite, snapshotNameOf, type Task } from '../../shared/vitest/tasks.ts'
 import type { Hazard, Holding } from '../../shared/wire/messages.ts'
 import type { Failure } from '../supervise/endings.ts'
+import { seconds } from '../words.ts'
 import type { FileTimes } from './file-times.ts'
 import type { Notices } from './notices.ts'
 
@@ -74,7 +75,7 @@ export class FileNotices {
     if (!longest || totalMs < COSTLY_MS) return
     const sentence =
       'Tests had to wait for a timer, a request or a process that an earlier test left. Await it, or stop it:'
-    this.#notices.add(sentence, `${this.#nameOf(longest[0])}: ${(totalMs / 1000).toFixed(1)} s in this file`)
+    this.#notices.add(sentence, `${this.#nameOf(longest[0])}: ${seconds(totalMs)} in this file`)
   }
 
   /** Call as the file ends. */
@@ -83,15 +84,12 @@ export class FileNotices {
       ? "Set setup: 'once', or meta: { isolateSetup: 'once' } on the suite, to run it once:"
       : "Set meta: { isolate: 'suite' } on the suite to run it once:"
     const timesOf = ({ runs, totalMs }: { runs: number; totalMs: number }): string =>
-      `${runs} times, in ${(totalMs / 1000).toFixed(1)} s`
+      `${runs === 1 ? 'once' : `${runs} times`}, in ${seconds(totalMs)}`
     const hooks = times.hooks.filter(({ suite }) => !this.#steppedDown.has(suite))
     const failed = hooks.find(({ suite, hook }) => suite === times.failedOnRepeat && hook === 'beforeAll')
     const [costliest] = hooks.sort((a, b) => b.totalMs - b.firstMs - (a.totalMs - a.firstMs))
     if (failed) {
-      const subject = `${this.#nameOf(failed.suite)}: beforeAll passed ${timesOf(failed)}`.replace(
-        'passed 1 times',
-        'passed once',
-      )
+      const subject = `${this.#nameOf(failed.suite)}: beforeAll passed ${timesOf(failed)}`
       this.#notices.add(`A set-up passed at first, and failed when it ran again for another test. ${remedy}`, subject)
     } else if (costliest && costliest.totalMs - costliest.firstMs > Math.max(COSTLY_MS, times.totalMs * COSTLY_SHARE)) {
       const subject = `${this.#nameOf(costliest.suite)}: ${costliest.hook} ran ${timesOf(costliest)}`

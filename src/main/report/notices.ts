@@ -1,4 +1,5 @@
 import { plain } from '../supervise/endings.ts'
+import { counted, firstFew } from '../words.ts'
 
 const MOST_LISTED = 3
 
@@ -24,16 +25,11 @@ export class Notices {
   lines(processes: number): string[] {
     if (this.engines.size === 0) return []
     const notices = [...this.#subjects].flatMap(([sentence, subjects]) => {
-      const listed = [...subjects].sort().slice(0, MOST_LISTED)
-      const more = subjects.size > listed.length ? [`and ${subjects.size - listed.length} more`] : []
-      return [`[vitest-isolate] ${sentence}`, ...[...listed, ...more].map((line) => `  ${line}`)]
+      const listed = firstFew([...subjects].sort(), MOST_LISTED, String)
+      return [`[vitest-isolate] ${sentence}`, ...listed.map((line) => `  ${line}`)]
     })
     const engines = `${[...this.engines].sort().join(' and ')} engine${this.engines.size > 1 ? 's' : ''}`
-    const counts = `${counted(processes, 'process', 'processes')}, ${counted(this.#steppedDown.size, 'file', 'files')} stepped down`
+    const counts = `${counted(processes, 'process', 'processes')}, ${counted(this.#steppedDown.size, 'file')} stepped down`
     return [...notices, `vitest-isolate: ${engines}, ${counts}`].map((line) => plain(line).replaceAll('\n', ' '))
   }
-}
-
-export function counted(count: number, one: string, many: string): string {
-  return `${count.toLocaleString('en')} ${count === 1 ? one : many}`
 }

@@ -2,8 +2,8 @@
 import type { Options } from '../../options/options.ts'
 import type { PackageSummary } from '../preload/preloads.ts'
 import { plain } from '../supervise/endings.ts'
+import { counted, firstFew, seconds } from '../words.ts'
 import type { FileTimes } from './file-times.ts'
-import { counted } from './notices.ts'
 
 export interface RunTimes {
   files: FileTimes[]
@@ -38,12 +38,12 @@ export function describeTimings(run: RunTimes): string[] {
     'Where the time went, added up over all workers:',
     ...table([
       ['', ...PARTS.map(([name]) => name), 'Total'],
-      row(counted(files.length, 'file', 'files'), files),
+      row(counted(files.length, 'file'), files),
       ...costliest.map((file) => row(`  ${file.path}`, [file])),
     ]),
     '',
     served.length > 0 ? 'Loaded ahead:' : 'No package was loaded ahead.',
-    ...list(served, ({ ms, served: count }) => `${seconds(ms)}, once for ${counted(count, 'file', 'files')}`),
+    ...list(served, ({ ms, served: count }) => `${seconds(ms)}, once for ${counted(count, 'file')}`),
     ...(leftOut.length > 0 ? ['Left to each file:'] : []),
     ...list(leftOut, ({ leftOutFor }) => `it ${leftOutFor}`),
     '',
@@ -69,8 +69,7 @@ function bestSetting({ files, options, canFork, maxWorkers }: RunTimes): string 
 }
 
 function list(packages: PackageSummary[], detail: (each: PackageSummary) => string): string[] {
-  const lines = packages.slice(0, MOST_LISTED).map((each) => plain(`  ${each.name}: ${detail(each)}`))
-  return packages.length > lines.length ? [...lines, `  and ${packages.length - lines.length} more`] : lines
+  return firstFew(packages, MOST_LISTED, (each) => plain(`${each.name}: ${detail(each)}`)).map((line) => `  ${line}`)
 }
 
 function table(rows: string[][]): string[] {
@@ -81,8 +80,4 @@ function table(rows: string[][]): string[] {
 
 function sum(files: FileTimes[], msOf: (file: FileTimes) => number): number {
   return files.reduce((total, file) => total + msOf(file), 0)
-}
-
-function seconds(ms: number): string {
-  return `${(ms / 1000).toFixed(1)} s`
 }

@@ -1,10 +1,12 @@
 // How a process can end other than by finishing, and the words for each.
+
 import { stripVTControlCharacters } from 'node:util'
 import type { MemoryLimit } from '../../options/options.ts'
 import type { Phase } from '../../shared/wire/messages.ts'
 import { describeExitCode } from '../platform/exit-codes.ts'
 import type { ProcessInfo } from '../platform/platform.ts'
 import type { Exit } from '../process/process-handle.ts'
+import { firstFew } from '../words.ts'
 import { FLOOD_BYTES } from './output.ts'
 
 export type Death =
@@ -68,10 +70,9 @@ export function describeDeath(death: Death): Failure {
 }
 
 export function describeLeaks(leaks: ProcessInfo[]): string {
-  const lines = leaks
-    .slice(0, MOST_LISTED_LEAKS)
-    .map(({ pid, command }) => `  pid ${pid}: ${plain(command).replaceAll('\n', ' ').slice(0, 200)}`)
-  if (leaks.length > lines.length) lines.push(`  and ${leaks.length - lines.length} more`)
+  const lineOf = ({ pid, command }: ProcessInfo): string =>
+    `pid ${pid}: ${plain(command).replaceAll('\n', ' ').slice(0, 200)}`
+  const lines = firstFew(leaks, MOST_LISTED_LEAKS, lineOf).map((line) => `  ${line}`)
   const what =
     leaks.length === 1
       ? 'A process was left running (leaked), and was'

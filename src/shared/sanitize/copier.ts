@@ -5,7 +5,18 @@ import { type Closure, ClosureNames, type Locate, type StrippedClosure } from '.
 import { allFields, type Field, jsonForm, ownFields } from './fields.ts'
 import { bytesOf, isBinary, labelOf } from './labels.ts'
 import { formatPath, type Step } from './paths.ts'
-import { className, define, isError, isRevoked, peek, REVOKED, read, tryOrUndefined, unreadable } from './reading.ts'
+import {
+  className,
+  define,
+  isError,
+  isReference,
+  isRevoked,
+  peek,
+  REVOKED,
+  read,
+  tryOrUndefined,
+  unreadable,
+} from './reading.ts'
 
 export interface CopyRules {
   budgets: Budgets
@@ -71,7 +82,7 @@ export class Copier {
     if (typeof value === 'string') return this.#text(value, limit)
     if (typeof value === 'bigint') return this.#text(bigintLabel(value), limit)
     if (typeof value === 'symbol') return this.#text(value.toString(), limit)
-    if (Object(value) !== value) return value
+    if (!isReference(value)) return value
     if (isRevoked(value)) return REVOKED
     return typeof value === 'function' ? this.#closure(value as Closure) : this.#object(value as object, limit)
   }

@@ -12,6 +12,7 @@ import {
   isDomNode,
   isError,
   isGlobalObject,
+  isReference,
   isRevoked,
   peek,
   REVOKED,
@@ -46,7 +47,7 @@ export class OperandCopier {
   #visit(value: unknown): unknown {
     this.#spent++
     if (typeof value === 'string') return this.#text(value)
-    if (Object(value) !== value) return value
+    if (!isReference(value)) return value
     if (isRevoked(value)) return REVOKED
     if (typeof value === 'function') return this.#standIn(value as Closure)
     const object = value as object

@@ -1,4 +1,5 @@
 import { cutText } from './budgets.ts'
+import { isReference } from './reading.ts'
 
 /** One step into a value: a property, an index, or the key of a Map. */
 export type Step = string | number | symbol | { mapKey: unknown }
@@ -27,5 +28,5 @@ function formatStep(step: Step): string {
 
 function formatKey(key: unknown): string {
   if (typeof key === 'string') return JSON.stringify(cutText(key, 100))
-  return Object(key) === key ? '…' : String(key)
+  return isReference(key) ? '…' : String(key)
 }

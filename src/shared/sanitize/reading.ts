@@ -10,6 +10,11 @@ export function isObject(value: unknown): value is object {
   return typeof value === 'object' && value !== null
 }
 
+/** An object or a function. */
+export function isReference(value: unknown): value is object {
+  return isObject(value) || typeof value === 'function'
+}
+
 export function tryOrUndefined<Result>(action: () => Result): Result | undefined {
   try {
     return action()

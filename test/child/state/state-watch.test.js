@@ -35,6 +35,8 @@ const account = new (class {
   notes = () => this.#log.length
 })()
 
+process.on('ping', Date)
+
 function createStore() {
   let state = { bears: 0, fish: 1 }
   return {
@@ -89,6 +91,16 @@ test('each kind of change is found and undone, and no getter or trap runs', () =
       'Object.prototype.admin: not set → true',
       () => Object.assign(Object.prototype, { admin: true }),
       () => ({}).admin,
+    ],
+    [
+      'config.retry: { times: 3 } → [Getter]',
+      () => Object.defineProperty(config, 'retry', { get: Date }),
+      () => Object.getOwnPropertyDescriptor(config, 'retry'),
+    ],
+    [
+      'process.listeners("ping"): 1 listening → not set',
+      () => process.removeAllListeners('ping'),
+      () => process.listenerCount('ping'),
     ],
     ['JSON.parse: [Function parse] → a spy', () => vi.spyOn(JSON, 'parse'), () => JSON.parse],
     ['Math.random: [Function random] → a spy', () => vi.spyOn(Math, 'random'), () => Math.random],

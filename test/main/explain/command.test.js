@@ -155,8 +155,11 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
 test.each([
   [['run', 'nothing'], 'no test files were found'],
   [['list'], 'only go with "run"'],
+  [['run'], 'no file could be searched'],
+  [['run', '--isolate-per=line'], 'line'],
 ])('%j cannot be explained, which is no finding', async (args, message) => {
-  const { exitCode, output } = await createProject({}).start([...args, '--isolate-explain'], { command }).ended
+  const project = createProject({ files: { 'a.test.ts': 'throw 1' } })
+  const { exitCode, output } = await project.start([...args, '--isolate-explain'], { command }).ended
   expect(output).toContain(message)
   expect(exitCode).toBe(2)
 })

@@ -1,8 +1,9 @@
 // What is known about the objects that Node and the test environment provide.
+
 import { isBuiltin } from 'node:module'
 import process from 'node:process'
-import { peek } from '../../../shared/sanitize/reading.ts'
-import { isReference, stateOf } from '../object-state.ts'
+import { isReference, peek } from '../../../shared/sanitize/reading.ts'
+import { stateOf } from '../object-state.ts'
 import { loader } from '../require-hook.ts'
 
 const { getBuiltinModule } = process

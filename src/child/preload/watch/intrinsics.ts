@@ -1,8 +1,10 @@
 // The language's own objects, and those of Node's module loader. Accessors on these would slow V8 for good, and every
 // package leans on them, so a change to one counts as read by each package that could name it.
+
 import Module from 'node:module'
+import { isReference } from '../../../shared/sanitize/reading.ts'
 import type { Mentions } from '../mentions.ts'
-import { changedKeys, isReference, isUnchanged, stateOf, traceChanges } from '../object-state.ts'
+import { changedKeys, isUnchanged, stateOf, traceChanges } from '../object-state.ts'
 import { loader } from '../require-hook.ts'
 import type { Trace } from '../trace.ts'
 

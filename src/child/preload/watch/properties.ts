@@ -1,9 +1,10 @@
 // Watches the objects that the host provides: the global object, built-in modules, and what hangs on them. For the
 // length of one evaluation each of their properties is an accessor, so that only what a package reads has to stay.
+
 import { types } from 'node:util'
-import { peek } from '../../../shared/sanitize/reading.ts'
+import { isReference, peek } from '../../../shared/sanitize/reading.ts'
 import type { Mentions } from '../mentions.ts'
-import { isReference, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
+import { type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import { substitutes, type Trace } from '../trace.ts'
 import { canHide, hostObjects, isHostsOwn, isObjectPrototype } from './host.ts'
 

@@ -1,8 +1,11 @@
 // A package may read or change the state of one that was loaded before it, and so may the file, between its imports.
+
 import Module from 'node:module'
 import { types } from 'node:util'
+import { isReference } from '../../../shared/sanitize/reading.ts'
+import { hasPrivateFields } from '../../private-fields.ts'
 import { privateFieldsOf, scopesOf, type Variables } from '../hidden-state.ts'
-import { isReference, isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
+import { isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import { substitutes, type Trace } from '../trace.ts'
 import { hostObjects } from './host.ts'
 import { intrinsics } from './intrinsics.ts'
@@ -13,7 +16,6 @@ const MOST_SCOPES = 24
 const MOST_LOOKUPS = 100
 /** A scope of this many variables is a bundle, slow to copy, and its functions are taken to be declared in it. */
 const BUNDLE_SIZE = 60
-const HAS_PRIVATE_FIELDS = /this\.#\w/
 
 /** Nearly every module uses these as it loads, and none configures them that way. */
 const FRAMEWORKS = /^(react|react-dom|scheduler|preact|vue|@vue\/.*)$/
@@ -106,12 +108,6 @@ function witnessOf(closure: object): object {
   const siblings = values.length >= BUNDLE_SIZE ? values.filter((value) => typeof value === 'function') : []
   for (const each of [closure, ...siblings]) if (!witnesses.has(each)) witnesses.set(each, witness)
   return witness
-}
-
-function hasPrivateFields(value: object): boolean {
-  const prototype = Reflect.getPrototypeOf(value)
-  const type: unknown = prototype && Reflect.getOwnPropertyDescriptor(prototype, 'constructor')?.value
-  return typeof type === 'function' && type !== Object && HAS_PRIVATE_FIELDS.test(sourceOf.call(type))
 }
 
 /** A proxy would run code, a `require` leads to every module, and a regular expression changes with each use. */

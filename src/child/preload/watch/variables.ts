@@ -25,7 +25,15 @@ const substitute = new Proxy(env, {
     listener?.ask(key)
     return Reflect.getOwnPropertyDescriptor(env, key)
   },
-  set: (_, key, value) => Reflect.set(env, key, value),
+  // A write that changes nothing here would change what a file has set.
+  set: (_, key, value) => {
+    listener?.read(key)
+    return Reflect.set(env, key, value)
+  },
+  deleteProperty: (_, key) => {
+    listener?.read(key)
+    return Reflect.deleteProperty(env, key)
+  },
   ownKeys: () => {
     listener?.list()
     return Reflect.ownKeys(env)
@@ -60,11 +68,16 @@ export function watchVariables(trace: Trace, sources: string[], mentions: Mentio
       ),
     )
   }
+  // Listing asks for each variable that is there.
+  let listed = 0
   listener = {
     read: (key) => trace.note(() => read(key)),
-    // Listing asks for each that is there.
-    ask: (key) => trace.note(() => key in env || read(key)),
-    list: () => trace.note(() => list(callingPackage() === 'debug' ? (key) => DEBUG_OPTION.test(key) : () => true)),
+    ask: (key) => trace.note(() => (key in env && listed-- > 0) || read(key)),
+    list: () =>
+      trace.note(() => {
+        listed = Object.keys(env).length
+        list(callingPackage() === 'debug' ? (key) => DEBUG_OPTION.test(key) : () => true)
+      }),
   }
   trace.replace(process, 'env', substitute)
   trace.onEnd(() => {

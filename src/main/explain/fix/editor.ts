@@ -19,12 +19,15 @@ const FUNCTIONS = ['ArrowFunctionExpression', 'FunctionExpression']
 /** A comment that is about the line below it, and must stay there. */
 const DIRECTIVE = /^\s*\/[/*]\s*(?:@ts-|[\w-]+-(?:ignore|disable)|(?:v8|c8|istanbul) ignore)/
 
+/** One call may make several suites, and a file may belong to several projects. The first edit counts. */
+export function onePerPlace<Each extends Edit>(edits: Each[]): Each[] {
+  return [...new Map(edits.toReversed().map((edit) => [JSON.stringify(edit.location), edit])).values()]
+}
+
 /** `nodes` are those of `source`, which has no byte order mark. Throws an `UnsafeEditError` rather than guess. */
 export function annotate(source: string, path: string, nodes: Node[], edits: Edit[]): string {
   const editor = new Editor(source, nodes)
-  // One call may make several suites, and a file may belong to several projects.
-  const byPlace = new Map(edits.toReversed().map((edit) => [JSON.stringify(edit.location), edit]))
-  for (const edit of byPlace.values()) {
+  for (const edit of onePerPlace(edits)) {
     if (edit.isolate === 'file') editor.annotateFile(edit.comment, path)
     else editor.annotateCall(edit)
   }

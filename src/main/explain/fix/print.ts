@@ -1,16 +1,15 @@
 import { asOneLine } from '../print.ts'
+import { onePerPlace } from './editor.ts'
 import type { Fix } from './plan.ts'
 
 /** What was written in a file, and what to write by hand and why. */
 export function describeFixes(fixes: Fix[], file: string): string[] {
   return [...new Set(fixes.map(({ obstacle }) => obstacle))].map((obstacle) => {
     const edits = fixes.filter((fix) => fix.obstacle === obstacle).flatMap((fix) => fix.edits)
-    // One call may make several suites.
-    const distinct = new Map(edits.toReversed().map((edit) => [JSON.stringify(edit.location), edit]))
     const title = obstacle
       ? `NOT FIXED  ${file}, because ${obstacle}. Give the tests their own set-up, or write:`
       : `FIXED  ${file} passes with:`
-    return [title, ...[...distinct.values()].reverse().map(describeEdit)].map(asOneLine).join('\n')
+    return [title, ...onePerPlace(edits).reverse().map(describeEdit)].map(asOneLine).join('\n')
   })
 }
 
