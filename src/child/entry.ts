@@ -3,6 +3,7 @@ import Module from 'node:module'
 import type { Boot } from '../shared/wire/greeting.ts'
 import { watchAddons } from './activity/holding.ts'
 import { watchOutside } from './activity/outside.ts'
+import { watchThreadPool } from './activity/thread-pool.ts'
 import { watchTimers } from './activity/timers.ts'
 import { optionalAddon } from './addon.ts'
 import { Channel } from './channel.ts'
@@ -21,6 +22,7 @@ export default async function boot({ address, token, vitestPath, isForkable, com
   watchTimers()
   watchOutside()
   watchAddons()
+  if (!optionalAddon) watchThreadPool()
   const forking = isForkable ? new (await import('./template/forking.ts')).Forking(address, channel) : undefined
   const vitest = await importVitest(vitestPath)
   if (forking) compileEagerly(false)

@@ -2,6 +2,7 @@
 import { performance } from 'node:perf_hooks'
 import process from 'node:process'
 import timers from 'node:timers'
+import { isThreadPoolBusy } from './activity/thread-pool.ts'
 import { msUntilDue, pendingTimers, sleep } from './activity/timers.ts'
 import { optionalAddon } from './addon.ts'
 import { withRealBuiltins } from './builtins.ts'
@@ -28,7 +29,8 @@ export async function finishWork(): Promise<void> {
   while (hasRequests() && now() < end)
 }
 
-/** Node's own list leaves out the work of `node:crypto` and `node:zlib`. */
+/** Whether libuv has work in hand, on its thread pool or elsewhere. */
 export function hasRequests(): boolean {
-  return optionalAddon ? optionalAddon.pendingRequests() > 0 : activeResources().some((kind) => kind.includes('Req'))
+  if (optionalAddon) return optionalAddon.pendingRequests() > 0
+  return withRealBuiltins(() => isThreadPoolBusy() || activeResources().some((kind) => kind.includes('Req')))
 }

@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { IS_WINDOWS, isAlive } from '../support/processes.js'
 import { createProject, PATIENTLY, runIf, testFile } from '../support/project.js'
 
@@ -18,7 +18,8 @@ const SPINS = testFile(`
 
 async function whileSpinning(project, args) {
   const session = project.start(args)
-  await expect.poll(() => project.has('spinning') && project.read('spinning'), PATIENTLY).toBeTruthy()
+  const isSpinning = () => project.has('spinning') && project.read('spinning')
+  await vi.waitFor(() => expect(isSpinning(), session.output).toBeTruthy(), PATIENTLY)
   return session
 }
 

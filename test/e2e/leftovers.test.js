@@ -54,6 +54,9 @@ beforeAll(async () => {
         afterAll(() => sleep(1000))
         test('last of its file', () => void setTimeout(() => fail('shared'), 100))
       })`),
+    'closing.test.ts': file(`
+      test('closes after its exit', () => void execFile('sh', ['-c', 'sleep 0.3 &'], () => fail('closing')))
+      test('outlasts the pipes', () => sleep(1500))`),
     'late.ts': 'export {}',
     'memory.test.ts': file(`
       let isOpen = true
@@ -73,8 +76,8 @@ beforeAll(async () => {
       `test('distant', () => void setTimeout(() => fail('distant'), 60_000)); test('last', () => {})`,
     ),
   }
-  // Under Wine, `fetch` cannot connect.
-  if (IS_WINDOWS) delete files['body.test.ts']
+  // Under Wine, `fetch` cannot connect, and there is no shell.
+  if (IS_WINDOWS) for (const name of ['body.test.ts', 'closing.test.ts']) delete files[name]
   result = await run({ files, test: { maxWorkers: 2 } })
 })
 
@@ -83,6 +86,7 @@ test('an error in work that a test did not await fails the run, and names that t
   expect(errors.sort(), result.output).toEqual([
     ...(IS_WINDOWS ? [] : ['body: body']),
     'child: child',
+    ...(IS_WINDOWS ? [] : ['closes after its exit: closing']),
     'first of its suite: hook',
     'last of its file: shared',
     'output: output',

@@ -40,8 +40,9 @@ export class PendingWork {
 
   /** One that nobody listens to is a leak, and not work. */
   hasChild(): boolean {
-    if (children.size === 0 || !activeResources().includes('ProcessWrap')) return false
-    return [...children.keys()].some((child) => !this.#earlier.has(child) && isRunning(child) && isHeard(child))
+    const isPending = (child: ChildProcess): boolean =>
+      isRunning(child) ? activeResources().includes('ProcessWrap') : isClosing(child)
+    return [...children.keys()].some((child) => !this.#earlier.has(child) && isHeard(child) && isPending(child))
   }
 
   /** A pooled connection that is idle has had the last word from the other side, and all of its response. */
@@ -54,6 +55,11 @@ export class PendingWork {
 
 export function isRunning({ exitCode, signalCode }: ChildProcess): boolean {
   return exitCode === null && signalCode === null
+}
+
+/** Its last output and its `close` event, which `exec` waits for, come after its exit. */
+function isClosing({ stdout, stderr }: ChildProcess): boolean {
+  return [stdout, stderr].some((stream) => stream && !stream.closed)
 }
 
 function isHeard(child: ChildProcess): boolean {
