@@ -113,6 +113,13 @@ static napi_value exit_now(napi_env env, napi_callback_info info) {
   _exit(code);
 }
 
+// layOutForForks(): see layout.c.
+static napi_value lay_out(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
+  lay_out_for_forks();
+  return NULL;
+}
+
 // sharePageNotes(isWanted): see pages.c.
 static napi_value share_notes(napi_env env, napi_callback_info info) {
   share_page_notes(int_argument(env, info));
@@ -139,6 +146,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "stopListening", .method = stop_listener},
       {.utf8name = "listenAgain", .method = restart_listeners},
       {.utf8name = "pendingRequests", .method = pending_requests},
+      {.utf8name = "layOutForForks", .method = lay_out},
       {.utf8name = "sharePageNotes", .method = share_notes},
       {.utf8name = "brand", .method = brand},
       {.utf8name = "exit", .method = exit_now},

@@ -29,6 +29,9 @@ bool serve_forks(const char *address, char *token, int channel);
 void announce_leaving(int code);
 void give_up(const char *step);
 
+// layout.c
+void lay_out_for_forks(void);
+
 // listeners.c
 void stop_listening(int fd);
 void listen_again(void);

@@ -13,6 +13,8 @@ export interface Addon {
   stopListening(fd: number): void
   listenAgain(): void
   pendingRequests(): number
+  /** Makes each later fork cheaper. Call it once, while the heap is small. */
+  layOutForForks(): void
   /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
   sharePageNotes(isWanted: 0 | 1): void
   /** Marks this process and all that it starts, in a way that only Linux's /proc shows. */

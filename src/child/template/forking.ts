@@ -32,6 +32,7 @@ export class Forking {
   constructor(address: string, channel: Channel) {
     this.#address = address
     this.#channel = channel
+    this.#addon.layOutForForks()
     leaveThroughAddon(this.#addon)
   }
 
