@@ -4,7 +4,7 @@ import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Mismatch } from '../../shared/wire/preload.ts'
 import { withRealBuiltins } from '../builtins.ts'
 import { nameOf, type Package, showInCache } from './evaluate.ts'
-import { walkPackage } from './package-graph.ts'
+import { isVitests, walkPackage } from './package-graph.ts'
 import type { Packages } from './packages.ts'
 import { exposesCollection, mayHaveWritten } from './parts.ts'
 import { loader, onRequire, removeRequireHook } from './require-hook.ts'
@@ -41,7 +41,8 @@ export class Claims {
   async beforeImport(id: string): Promise<() => void> {
     if (this.#unclaimed.size === 0 || !/^(file:|\/)/.test(id)) return () => {}
     const url = id.startsWith('/') ? pathToFileURL(id).href : id
-    const isKnown = (path: string): boolean => Boolean(this.#packages.ownerOf(path)) || this.#walked.has(path)
+    const isKnown = (path: string): boolean =>
+      Boolean(this.#packages.ownerOf(path)) || this.#walked.has(path) || isVitests(path)
     const { modules, known } = withRealBuiltins(() => walkPackage(url, isKnown))
     for (const { path } of modules) this.#walked.add(path)
     const owners = known

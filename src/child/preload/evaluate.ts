@@ -7,14 +7,13 @@ import type { Refusal } from '../../shared/wire/preload.ts'
 import { finishWork } from '../event-loop.ts'
 import { searchFiles } from './mentions.ts'
 import { stateOf } from './object-state.ts'
-import { type PackageGraph, packageFolderOf, walkPackage } from './package-graph.ts'
+import { isVitests, type PackageGraph, packageFolderOf, walkPackage } from './package-graph.ts'
 import { loader, onRequire } from './require-hook.ts'
 import { type Read, substitutes, type Write } from './trace.ts'
 import { watchEvaluation } from './watch/all.ts'
 import { hostObjects } from './watch/host.ts'
 
 const now = performance.now.bind(performance)
-const VITEST_PACKAGE = /\/node_modules\/(vitest|@vitest\/[^/]+|chai|vitest-isolate)$/
 
 /** A package that was evaluated ahead of the files. */
 export interface Package {
@@ -37,7 +36,6 @@ export interface Package {
 /** Evaluates a package and records what it reads and writes. Its writes stay in place. */
 export async function evaluatePackage(id: string, isKnown: (path: string) => boolean): Promise<Package> {
   const isImported = id.startsWith('file:')
-  const isVitests = (path: string): boolean => VITEST_PACKAGE.test(packageFolderOf(path))
   const graph = walkPackage(isImported ? id : pathToFileURL(id).href, (path) => isKnown(path) || isVitests(path))
   const path = (graph.modules.at(-1) ?? graph.known[0])?.path ?? id
   const files = new Set(graph.modules.map((each) => each.path))

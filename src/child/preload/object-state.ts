@@ -1,6 +1,5 @@
 // Copies of an object's own state, taken without running any of its code.
 import { types } from 'node:util'
-import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import type { Trace } from './trace.ts'
 
 const { defineProperty, deleteProperty, getOwnPropertyDescriptor, getPrototypeOf, isExtensible, ownKeys } = Reflect
@@ -70,7 +69,11 @@ export function isSameList(one: unknown[], other: unknown[]): boolean {
 
 /** A module's binding that is not initialized yet throws. */
 function descriptorOf(owner: object, key: PropertyKey): Descriptor {
-  return tryOrUndefined(() => getOwnPropertyDescriptor(owner, key))
+  try {
+    return getOwnPropertyDescriptor(owner, key)
+  } catch {
+    return undefined
+  }
 }
 
 function isSameDescriptor(one: Descriptor, other: Descriptor): boolean {

@@ -5,6 +5,7 @@ import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { readText } from '../real-fs.ts'
 
 const { cache: commonJsModules } = createRequire(import.meta.url)
+const VITEST_PACKAGE = /\/node_modules\/(vitest|@vitest\/[^/]+|chai|vitest-isolate)$/
 
 let lexer: typeof import('es-module-lexer') | undefined
 
@@ -75,6 +76,10 @@ export function walkPackage(entry: string, isKnown: (path: string) => boolean): 
 /** Of a file outside `node_modules`, its own folder. */
 export function packageFolderOf(path: string): string {
   return /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? path.slice(0, path.lastIndexOf('/'))
+}
+
+export function isVitests(path: string): boolean {
+  return VITEST_PACKAGE.test(packageFolderOf(path))
 }
 
 function noteBuiltin(graph: PackageGraph, id: string, clause: string, source: string): void {

@@ -2,7 +2,7 @@
 
 import { pathToFileURL } from 'node:url'
 import { types } from 'node:util'
-import { isReference } from '../../shared/sanitize/reading.ts'
+import { isObject } from '../../shared/sanitize/reading.ts'
 import type { Package } from './evaluate.ts'
 import { searchFiles } from './mentions.ts'
 import { stateOf } from './object-state.ts'
@@ -25,7 +25,7 @@ export function mayHaveWritten(path: string, { writes, files }: Package): boolea
 
 /** Whether it shows a list that is not empty, in which the package may have registered itself. */
 export function exposesCollection(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || !isReference(value) || types.isProxy(value) || Object.isFrozen(value)) return false
+  if (!isObject(value) || types.isProxy(value) || Object.isFrozen(value)) return false
   if (Array.isArray(value)) return value.length > 0
   if (types.isMap(value) || types.isSet(value)) return value.size > 0
   return depth > 1 && stateOf(value).descriptors.some((each) => exposesCollection(each?.value, depth - 1))

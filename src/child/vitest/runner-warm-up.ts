@@ -3,6 +3,7 @@
 import { Buffer } from 'node:buffer'
 import { encodeFrame, FrameReader } from '../../shared/wire/frames.ts'
 import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
+import { withRealBuiltins } from '../builtins.ts'
 import type { Host } from './host.ts'
 import type { Config, ModuleRunner, WorkerState } from './internals.ts'
 import type { Vitest } from './modules.ts'
@@ -10,6 +11,8 @@ import { RunnerAdapter } from './runner.ts'
 import { Sanitizer } from './sanitizer.ts'
 
 const ROUNDS = 30
+/** The rounds leave `withRealBuiltins` nearly hot, and each fork would then spend 5 ms on optimizing it. */
+const CALLS_TO_OPTIMIZE = 300
 const FILE = '/warm-up.test.ts'
 const NO_SNAPSHOTS = { resolvePath: async () => FILE, readSnapshotFile: async () => null }
 
@@ -27,6 +30,7 @@ export async function warmUpRunner(vitest: Vitest, state: WorkerState, start: St
     maxConcurrency: { valueOf: () => config.maxConcurrency } as never,
   }
   for (let round = 0; round < ROUNDS; round++) await runThrowawayFile(vitest, state, start, throwaway)
+  for (let call = 0; call < CALLS_TO_OPTIMIZE; call++) withRealBuiltins(() => {})
   for (const key of Object.keys(vitest.expect.getState())) Reflect.deleteProperty(vitest.expect.getState(), key)
   Object.defineProperties(vitest.expect.getState(), before)
 }

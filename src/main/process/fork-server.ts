@@ -98,7 +98,7 @@ export class ForkServer implements Starter {
         hasExited: () => fork.exit !== undefined,
         askForStack: () => kill(STACK_SIGNAL),
         children: () => childrenOf(pid),
-        orphans: () => this.#orphansOf(marker),
+        orphans: () => this.#orphansOf(pid, marker),
       }
       return fork.handle
     } finally {
@@ -148,9 +148,10 @@ export class ForkServer implements Starter {
   }
 
   /** The server adopts its forks' orphans. One that does not say whose it is waits until no other fork may own it. */
-  #orphansOf(marker: string): number[] {
+  #orphansOf(fork: number, marker: string): number[] {
     if (this.#isGone) return platform.marked((each) => each === marker).filter((pid) => !isFork(pid))
-    const adopted = childrenOfThread(this.#server.pid, this.#server.pid).filter((pid) => !isFork(pid))
+    // A fork that has announced its leaving is listed until the kernel has freed it.
+    const adopted = childrenOfThread(this.#server.pid, this.#server.pid).filter((pid) => pid !== fork && !isFork(pid))
     return adopted.filter((pid) => {
       const found = platform.markerOf(pid)
       if (found === marker) return true

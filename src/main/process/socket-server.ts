@@ -25,7 +25,7 @@ export class SocketServer {
   #markers = 0
 
   constructor() {
-    this.#server = createServer((socket) => this.#answer(socket))
+    this.#server = createServer({ allowHalfOpen: true }, (socket) => this.#answer(socket))
     // Failing to accept, as under EMFILE, shows as a process that does not start.
     this.#server.on('error', () => {})
     this.ready = once(this.#server.listen(this.address).unref(), 'listening')
@@ -66,6 +66,8 @@ export class SocketServer {
     this.#sockets.add(socket)
     // A reset connection is a dead process, whose exit tells the story.
     socket.on('error', () => {}).on('close', () => this.#sockets.delete(socket))
+    // Nobody is left to tell that this side has ended too.
+    socket.on('end', () => socket.destroy())
     ignoreWriteErrors(socket)
     const onReadable = (): void => {
       const greeting = (socket.read(GREETING_LENGTH) as Buffer | null)?.toString('latin1')
