@@ -11,6 +11,7 @@ import { FileNotices } from './report/file-notices.ts'
 import { FileTimes } from './report/file-times.ts'
 import { reportingSink } from './report/reporting-sink.ts'
 import type { Run } from './run.ts'
+import { isShareable } from './templates/environments.ts'
 import { FileTemplates } from './templates/file-templates.ts'
 import { type ProcessSource, Template } from './templates/template.ts'
 import type { Project } from './vitest/project.ts'
@@ -56,20 +57,27 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const times = new FileTimes(project.relativePath(request.specification.filepath))
   const notices = new FileNotices(run.notices, times.path, (path) => project.relativePath(path))
 
-  const forked = await forkedRoot(setting, owner)
-  run.notices.engines.add(forked ? 'fork' : 'spawn')
-  if (platform.shortfall) run.notices.add(platform.shortfall)
   const settings = {
     budgets: options.sanitize,
     superjson: options.superjson,
     reportsMemory: Boolean(options.memoryLimit),
   }
+  const below = (root: ProcessSource, requests: StartJob['requests'], mayShare: boolean): Template =>
+    environments.get(root, { ...settings, requests }, mayShare)
+  const file = { project, request, client, isOn: options.preload }
+  preloads.lookAhead(file)
+  const forked = await forkedRoot(setting, owner, (root) => {
+    if (options.preload && isShareable(request.start))
+      void below(root, startRequests(request), true).prepareAhead(owner)
+  })
+  run.notices.engines.add(forked ? 'fork' : 'spawn')
+  if (platform.shortfall) run.notices.add(platform.shortfall)
   const environment = (requests: StartJob['requests']): Template =>
-    environments.get(forked ?? roots.spawned(project), { ...settings, requests }, Boolean(forked) && options.preload)
+    below(forked ?? roots.spawned(project), requests, Boolean(forked) && options.preload)
   const ids = { pool: request.start.poolId, worker: request.run.context.workerId }
   const loader = preloads.loaderFor({
-    ...{ project, request, client, environment: environment(startRequests(request)) },
-    isOn: options.preload,
+    ...file,
+    environment: environment(startRequests(request)),
     isForked: Boolean(forked),
     onRepeatedEffects: () =>
       run.notices.add(
@@ -100,14 +108,18 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
 }
 
 /** Resolves to nothing where the file's processes are to be spawned. Throws where the user insists on forking. */
-async function forkedRoot({ options, project, run }: FileSetting, owner: Owner): Promise<Template | undefined> {
+async function forkedRoot(
+  { options, project, run }: FileSetting,
+  owner: Owner,
+  meanwhile: (root: Template) => void,
+): Promise<Template | undefined> {
   // Benchmarks are compared with those of other pools, so they get V8's threads.
   if (options.engine === 'spawn' || process.platform !== 'linux' || project.runsBenchmarks) return undefined
   const missing = whyForkIsMissing()
   if (missing) return void run.notices.add(`Tests got new Node processes, because ${missing}.`)
   const flag = project.debuggingFlag
   if (flag) return void run.notices.add(`Tests got new Node processes, because of ${flag}.`)
-  const root = await run.processes.roots.forked(project, owner)
+  const root = await run.processes.roots.forked(project, owner, meanwhile)
   if (root instanceof Template) return root
   if (owner.supervision.cancelled.aborted) return undefined
   if (options.engine === 'fork' && !root.isTheProjects) throw new ForkUnavailableError(root.reason)

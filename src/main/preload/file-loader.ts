@@ -77,9 +77,9 @@ export class FileLoader {
     const { path, client, forecast, tree } = this.#settings
     const find = async (): Promise<Route> => {
       if (!forecast || this.#mismatches >= MOST_MISMATCHES) return { level: undefined, prediction: undefined }
-      // The environment starts while the modules are transformed.
-      tree?.startEnvironment(owner)
-      const prediction = await forecast.predict(path, client)
+      const predicted = forecast.predict(path, client)
+      await tree?.prepare(owner, predicted, () => forecast.predictSetup(client))
+      const prediction = await predicted
       const peers = async (): Promise<Prediction[]> => {
         const others = this.#loads > 1 ? [] : await forecast.peersOf(path, client)
         // A file that is loaded again, now or in the next run, shares everything with itself.

@@ -29,6 +29,11 @@ export class Forecast {
     return prediction
   }
 
+  /** What every file loads first. */
+  predictSetup(client: VitestClient): Promise<Prediction> {
+    return this.#graph.predict(this.#server(client), this.#setupFiles)
+  }
+
   /** The predictions for other files that have yet to load. */
   async peersOf(path: string, client: VitestClient): Promise<Prediction[]> {
     const peers: Prediction[] = []

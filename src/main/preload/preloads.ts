@@ -16,12 +16,15 @@ const VITE_ENVIRONMENTS: Record<string, string | undefined> = {
   'happy-dom': 'client',
 }
 
-export interface LoadSetting {
+export interface FileToLoad {
   project: Project
   request: FileRequest
   client: VitestClient
-  environment: Template
   isOn: boolean
+}
+
+export interface LoadSetting extends FileToLoad {
+  environment: Template
   isForked: boolean
   onRepeatedEffects(): void
 }
@@ -51,15 +54,20 @@ export class Preloads {
       .sort((one, other) => other.ms - one.ms)
   }
 
-  loaderFor({ project, request, client, environment, isOn, isForked, onRepeatedEffects }: LoadSetting): FileLoader {
-    const { config, environment: kind } = request.start.context
-    const isPredictable = isOn && config.experimental.viteModuleRunner !== false
-    const viteEnvironment = isPredictable ? VITE_ENVIRONMENTS[kind.name] : undefined
+  /** Begins to transform what a file will import, which needs no process. */
+  lookAhead(setting: FileToLoad): void {
+    void this.#forecastFor(setting)?.predict(setting.request.specification.filepath, setting.client)
+  }
+
+  loaderFor(setting: LoadSetting): FileLoader {
+    const { project, request, client, environment, isForked, onRepeatedEffects } = setting
+    const { config } = request.start.context
+    const forecast = this.#forecastFor(setting)
     // What a package leaves pending as it loads is reported as a leak of each file.
-    const isShared = viteEnvironment !== undefined && isForked && !config.detectAsyncLeaks
+    const isShared = forecast !== undefined && isForked && !config.detectAsyncLeaks
     return new FileLoader({
       ...{ path: request.specification.filepath, environment, client, onRepeatedEffects },
-      forecast: viteEnvironment === undefined ? undefined : this.#forecastFor(project, viteEnvironment),
+      forecast,
       tree: isShared ? this.#treeBelow(environment, project) : undefined,
       hasSetupFiles: config.setupFiles.length > 0,
       isWatching: project.vitest.config.watch,
@@ -80,7 +88,10 @@ export class Preloads {
     await Promise.all([...this.#trees.values()].map((tree) => tree.close()))
   }
 
-  #forecastFor(project: Project, viteEnvironment: string): Forecast {
+  #forecastFor({ project, request, isOn }: FileToLoad): Forecast | undefined {
+    const { config, environment } = request.start.context
+    const viteEnvironment = VITE_ENVIRONMENTS[environment.name]
+    if (!isOn || config.experimental.viteModuleRunner === false || viteEnvironment === undefined) return undefined
     const key = `${viteEnvironment} ${project.config.name}`
     const forecast =
       this.#forecasts.get(key) ?? new Forecast(viteEnvironment, project.config.setupFiles, project.testFiles)

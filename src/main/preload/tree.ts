@@ -39,8 +39,17 @@ export class Tree {
     this.#isWatching = isWatching
   }
 
-  startEnvironment(owner: Owner): void {
-    this.#environment.prepareAhead(owner)
+  /**
+   * Starts the environment while a file's modules are transformed. Where those take longer, the packages of the setup
+   * files, which every file imports, are loaded meanwhile.
+   */
+  async prepare(owner: Owner, predicted: Promise<unknown>, predictSetup: () => Promise<Prediction>): Promise<void> {
+    const started = this.#environment.prepareAhead(owner)
+    if (this.#levels.size > 0) return
+    const setup = await Promise.race([predicted.then(() => undefined), started.then(predictSetup)])
+    if (!setup) return
+    const prediction = { packages: setup.packages, modules: [] }
+    this.release(await this.acquire({ prediction, excluded: new Set(), peers: async () => [prediction], owner }))
   }
 
   /** The deepest level that suits a file, built where other files will use it too. Pass it to `release` when done. */

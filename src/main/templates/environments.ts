@@ -15,10 +15,10 @@ export class Environments {
     this.#sockets = sockets
   }
 
-  /** With `mayShare`, the one that all files with these settings are forked from. A custom environment is never shared. */
+  /** With `mayShare`, the one that all files with these settings are forked from. */
   get(root: ProcessSource, settings: Settings, mayShare: boolean): Template {
-    const [{ context, options }, run] = settings.requests as [StartRequest, { type: string }]
-    const isShared = mayShare && BUILT_IN_ENVIRONMENTS.includes(context.environment.name)
+    const [start, run] = settings.requests as [StartRequest, { type: string }]
+    const isShared = mayShare && isShareable(start)
     const job: StartJob = { ...settings, kind: 'start', isShared }
     const create = (): Template =>
       new Template(root, {
@@ -26,7 +26,10 @@ export class Environments {
         sockets: isShared ? this.#sockets : undefined,
       })
     if (!isShared) return create()
-    const key = JSON.stringify([context, options, run.type, { ...settings, requests: undefined }], showRegExp)
+    const key = JSON.stringify(
+      [start.context, start.options, run.type, { ...settings, requests: undefined }],
+      showRegExp,
+    )
     const siblings = this.#shared.get(root) ?? new Map()
     const template: Template = siblings.get(key)?.template ?? create()
     this.#shared.set(root, siblings.set(key, { template, isUsed: true }))
@@ -49,6 +52,11 @@ export class Environments {
     const all = [...this.#shared.values()].flatMap((siblings) => [...siblings.values()])
     await Promise.all(all.map(({ template }) => template.close()))
   }
+}
+
+/** A custom environment is the user's code, and is set up for each file. */
+export function isShareable({ context }: StartRequest): boolean {
+  return BUILT_IN_ENVIRONMENTS.includes(context.environment.name)
 }
 
 function showRegExp(_key: string, value: unknown): unknown {

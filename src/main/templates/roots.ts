@@ -35,10 +35,10 @@ export class Roots {
     return source
   }
 
-  /** Gives forks of one Node process, once one of them has passed the self-test. */
-  forked(project: Project, owner: Owner): Promise<Template | Refusal> {
+  /** Gives forks of one Node process, once one of them has passed the self-test. `meanwhile` is called as that begins. */
+  forked(project: Project, owner: Owner, meanwhile: (root: Template) => void): Promise<Template | Refusal> {
     const key = JSON.stringify(project.launch)
-    const root = this.#forked.get(key) ?? this.#startForking(project, owner)
+    const root = this.#forked.get(key) ?? this.#startForking(project, owner, meanwhile)
     this.#forked.set(key, root)
     // A test that was cut short by a cancellation says nothing of the next run.
     void root.then(() => owner.supervision.cancelled.aborted && this.#forked.delete(key))
@@ -65,7 +65,11 @@ export class Roots {
     return { take: async (owner, isRepeat = false) => new TestProcess(await spare.start(keepsSpare), owner, isRepeat) }
   }
 
-  async #startForking(project: Project, owner: Owner): Promise<Template | Refusal> {
+  async #startForking(
+    project: Project,
+    owner: Owner,
+    meanwhile: (root: Template) => void,
+  ): Promise<Template | Refusal> {
     let hazard: Hazard | undefined
     const onHazard = (found: Hazard): void => {
       hazard = found
@@ -80,6 +84,7 @@ export class Roots {
     try {
       probe = await root.take(owner)
       if (hazard) return { reason: `a preloaded module ${hazard.reason}`, isTheProjects: true }
+      meanwhile(root)
       const { failure } = await withinStartLimit(probe.finish({ kind: 'self-test' }), SELF_TEST_LIMIT_MS)
       return failure
         ? { reason: `a fork failed its self-test (${gistOf(failure.message)})`, isTheProjects: false }

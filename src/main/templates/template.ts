@@ -77,12 +77,13 @@ export class Template implements ProcessSource {
   }
 
   /** Begins what the first `take` would. That one meets a failure again, and reports it. */
-  prepareAhead(owner: Owner): void {
+  prepareAhead(owner: Owner): Promise<unknown> {
     const prepare = async (): Promise<void> => {
       const source = this.#hasStepped ? undefined : await this.#prepare(owner, false)
       if (source instanceof TestProcess) this.#idle = source
     }
     this.#preparing = this.#preparing.then(prepare).catch(() => {})
+    return this.#preparing
   }
 
   async take(owner: Owner, isRepeat = false): Promise<TestProcess> {

@@ -19,6 +19,9 @@ const BUNDLE_SIZE = 60
 
 /** Nearly every module uses these as it loads, and none configures them that way. */
 const FRAMEWORKS = /^(react|react-dom|scheduler|preact|vue|@vue\/.*)$/
+/** Their exports and the variables of those are checked for each such module. Beyond lies the whole renderer. */
+const FRAMEWORK_DEPTHS = { objects: 3, scopes: 1 }
+const ANY_DEPTH = { objects: Number.POSITIVE_INFINITY, scopes: Number.POSITIVE_INFINITY }
 
 /** The names of the packages that the file's own code has imported so far, and so may have changed. */
 export const importedByFile: Set<string> = new Set()
@@ -55,20 +58,23 @@ export function watchSharedState(trace: Trace, ownName: string): (name: string, 
   }
 
   return (name, exports) => {
-    const queue = [...exports]
+    const deepest = FRAMEWORKS.test(name) ? FRAMEWORK_DEPTHS : ANY_DEPTH
+    const queue = exports.map((value) => ({ value, depth: 0 }))
     hasUnseenState = false
     const states: ObjectState[] = []
     for (let index = 0; index < queue.length && seen.size < MOST_OBJECTS; index++) {
-      const value = queue[index]
+      const { value, depth } = queue[index] as (typeof queue)[number]
+      const follow = (next: unknown): unknown =>
+        depth < deepest.objects && queue.push({ value: next, depth: depth + 1 })
       if (isReference(value) && hidesState(value)) giveUp()
       if (!isReference(value) || seen.has(value) || isOpaque(value) || isHost(value)) continue
       seen.add(value)
       const state = stateOf(value)
       states.push(state)
-      for (const descriptor of state.descriptors) queue.push(descriptor?.value ?? descriptor?.get)
-      for (const entry of state.rest) queue.push(entry)
-      const probe = hiddenStateOf(value)
-      if (probe) for (const variable of watchVariables(probe, name, trace)) queue.push(variable)
+      for (const descriptor of state.descriptors) follow(descriptor?.value ?? descriptor?.get)
+      for (const entry of state.rest) follow(entry)
+      const probe = depth <= deepest.scopes && hiddenStateOf(value)
+      if (probe) for (const variable of watchVariables(probe, name, trace)) follow(variable)
     }
     const isKin = name.split('/')[0] === ownName.split('/')[0] || FRAMEWORKS.test(name)
     if ((hasUnseenState || seen.size >= MOST_OBJECTS) && !isKin)
