@@ -95,6 +95,20 @@ describeOnFork('loading ahead', () => {
     expect(result.output).not.toMatch(/unprepared|abort/i)
   })
 
+  test("a setup file's packages, loaded while the tests are transformed, still meet each file's mocks", async () => {
+    const slowly = `{ name: 'slow', transform: (_, id) => id.endsWith('.test.ts') ? new Promise((done) => setTimeout(done, 2000)) : null }`
+    const project = sharing({
+      top: (n) => (n === 3 ? `vi.mock('kit', () => ({ loadedAt: 'mocked' }))` : ''),
+      files: {
+        'setup.ts': `import 'kit'`,
+        'vitest.config.ts': `import { isolatePool } from 'vitest-isolate'
+          export default { plugins: [${slowly}], test: { pool: isolatePool(), globals: true, setupFiles: './setup.ts' } }`,
+      },
+    })
+    ;(await project.run()).expectAllPassed(3)
+    expect([loadsOf(project), project.lines('loads').includes('mocked')]).toEqual([2, true])
+  })
+
   test('V8 coverage is that of stock Vitest, with a shared module that one file mocks', async () => {
     const names = Array.from({ length: 14 }, (_, n) => `part${n}`)
     const project = sharing({

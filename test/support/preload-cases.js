@@ -38,6 +38,13 @@ const dependsOn = (other, read, change) => ({
   files: { 'change.ts': `import * as other from 'OTHER'\n${change}` },
   isShared: true,
 })
+const readsReact = (place) => ({
+  kit: `import React from 'react'\n${value(`${place} === 'changed'`)}`,
+  usual: [`import 'react'\nimport { value } from 'KIT'`, 'expect(value).toBe(false)'],
+  odd: [`import './change'\nimport { value } from 'KIT'`, 'expect(value).toBe(true)'],
+  files: { 'change.ts': `import React from 'react'\n${place} = 'changed'` },
+  isShared: true,
+})
 
 export const NODE_CASES = {
   variable: reads('process.env.REGION', 'undefined', `process.env.REGION = 'south'`, `'south'`),
@@ -55,6 +62,8 @@ export const NODE_CASES = {
     'other.locale.get()',
     `other.locale.set('fr')`,
   ),
+  'framework-export': readsReact('React.version'),
+  'framework-internals': readsReact('React.__CLIENT_INTERNALS_DO_NOT_USE_OR_WARN_USERS_THEY_CANNOT_UPGRADE.mark'),
   'present-variable': reads(`Object.hasOwn(process.env, 'HOME')`, 'true', 'delete process.env.HOME', 'false'),
   'variable-list': reads(`Object.keys(process.env).includes('EXTRA')`, 'false', `vi.stubEnv('EXTRA', '1')`, 'true'),
   'named-variable': {
