@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 const ENGINES = process.platform === 'linux' ? ['fork', 'spawn'] : ['spawn']
@@ -7,7 +8,8 @@ const REAL_RUNS = { testTimeout: 180_000, hookTimeout: 180_000 }
 // The suite itself runs on stock `forks`, so that a fault in the pool cannot hide its own failure.
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    // Many tests wait for a deadline or a timer, so one more than there are cores keeps those busy. Wine has no time to spare.
+    maxWorkers: process.platform === 'win32' ? 2 : Math.min(availableParallelism() + 1, 6),
     projects: [
       {
         test: {

@@ -2,13 +2,15 @@
 import { createPool, optionsGivenTo } from './main/create-pool.ts'
 import type { PoolMode } from './main/pool-mode.ts'
 import { type ChoosePool, runVitestCommand } from './main/vitest/command.ts'
-import { describeFlags, splitFlags } from './options/flags.ts'
+import { asksForSearch, describeFlags, splitFlags } from './options/flags.ts'
 import type { IsolateOptions } from './options/options.ts'
 
 try {
   const { options: flags, mode, rest } = splitFlags(process.argv.slice(2))
   const wantsHelp = rest.includes('--help') || rest.includes('-h')
   if (!wantsHelp && (mode.explain || mode.fix || mode.report)) {
+    if (mode.timings)
+      console.error('[vitest-isolate] --isolate-timings is for an ordinary run, and a search ignores it.')
     const { runExplanation } = await import('./main/explain/command.ts')
     await runExplanation(rest, mode, (visit) => poolChooser(flags, { visit }))
   } else await runVitestCommand(rest, poolChooser(flags, { timings: mode.timings }))
@@ -20,7 +22,7 @@ try {
 } catch (error) {
   console.error((error as Error).message)
   // For a search, 1 says that there is a finding.
-  process.exitCode = process.argv.some((each) => /^--isolate-(explain|fix|report)/.test(each)) ? 2 : 1
+  process.exitCode = asksForSearch(process.argv) ? 2 : 1
 }
 
 /** A flag overrides the option that a project's config gives. */

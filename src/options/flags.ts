@@ -67,6 +67,11 @@ export function splitFlags(args: readonly string[]): { options: IsolateOptions; 
   return { options: poolOptions, mode: mode as Mode, rest }
 }
 
+/** Also of a command line that `splitFlags` refuses. */
+export function asksForSearch(args: readonly string[]): boolean {
+  return args.some((arg) => /^--isolate-(explain|fix|report)/.test(arg))
+}
+
 export function describeFlags(): string {
   const rows = Object.entries(FLAGS).map(([name, { value, help }]) => [
     spelling(name) + (value ? `=<${value}>` : ''),

@@ -2,7 +2,8 @@
 
 import { Buffer } from 'node:buffer'
 import { types } from 'node:util'
-import { isReference, tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import { prototypesOf } from '../classes.ts'
 import type { Inspector } from './inspector.ts'
 
 export type Slots = Map<unknown, unknown>
@@ -107,16 +108,6 @@ export function isSame(a: unknown, b: unknown): boolean {
 /** `instanceof` would run a proxy's trap. */
 export function isAccessor(value: unknown): value is Accessor {
   return prototypesOf(value)[0] === Accessor.prototype
-}
-
-/** From the nearest, and as far as a proxy. */
-export function prototypesOf(value: unknown): object[] {
-  const chain: object[] = []
-  for (let link = value; isReference(link) && !types.isProxy(link); ) {
-    link = Object.getPrototypeOf(link)
-    if (link !== null && !types.isProxy(link)) chain.push(link as object)
-  }
-  return chain
 }
 
 function itemsOf(array: unknown[], limit: number): Container {

@@ -1,5 +1,6 @@
 // The state of jsdom or happy-dom. The only getters that run here are the environment's own.
-import { type Container, isAccessor, propertiesOf, propertyOf, prototypesOf, single } from './containers.ts'
+import { prototypesOf } from '../classes.ts'
+import { type Container, isAccessor, propertiesOf, propertyOf, single } from './containers.ts'
 import { builtIn, without } from './globals.ts'
 import type { Inspector } from './inspector.ts'
 import { placeOfKey } from './place.ts'

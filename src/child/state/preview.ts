@@ -3,7 +3,8 @@
 import { types } from 'node:util'
 import { formatPath, type Step } from '../../shared/sanitize/paths.ts'
 import { isReference } from '../../shared/sanitize/reading.ts'
-import { type Container, isAccessor, propertyOf, prototypesOf, type Slots } from './containers.ts'
+import { prototypesOf } from '../classes.ts'
+import { type Container, isAccessor, propertyOf, type Slots } from './containers.ts'
 import { isMock } from './mocks.ts'
 
 /** What an object holds now, or held earlier. Gives nothing for one that is not entered. */

@@ -3,7 +3,7 @@
 import { types } from 'node:util'
 import type { Budgets } from '../../shared/sanitize/budgets.ts'
 import { isReference, tryOrUndefined } from '../../shared/sanitize/reading.ts'
-import { hasPrivateFields } from '../private-fields.ts'
+import { hasPrivateFields } from '../classes.ts'
 import { Closures } from './closures.ts'
 import { contentsOf, isAccessor, propertiesOf } from './containers.ts'
 import type { Inspector } from './inspector.ts'

@@ -155,12 +155,12 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
 test.each([
   [['run', 'nothing'], 'no test files were found'],
   [['list'], 'only go with "run"'],
-  [['run'], 'no file could be searched'],
+  [['run', '--isolate-timings'], /a search ignores it.*no file could be searched/s],
   [['run', '--isolate-per=line'], 'line'],
 ])('%j cannot be explained, which is no finding', async (args, message) => {
   const project = createProject({ files: { 'a.test.ts': 'throw 1' } })
   const { exitCode, output } = await project.start([...args, '--isolate-explain'], { command }).ended
-  expect(output).toContain(message)
+  expect(output).toMatch(message)
   expect(exitCode).toBe(2)
 })
 

@@ -3,7 +3,7 @@
 import Module from 'node:module'
 import { types } from 'node:util'
 import { isReference } from '../../../shared/sanitize/reading.ts'
-import { hasPrivateFields } from '../../private-fields.ts'
+import { hasPrivateFields } from '../../classes.ts'
 import { privateFieldsOf, scopesOf, type Variables } from '../hidden-state.ts'
 import { isSameList, isUnchanged, type ObjectState, stateOf, traceChanges } from '../object-state.ts'
 import { substitutes, type Trace } from '../trace.ts'
