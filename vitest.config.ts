@@ -2,6 +2,8 @@ import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 const ENGINES = process.platform === 'linux' ? ['fork', 'spawn'] : ['spawn']
+/** These test the sanitizer, which knows nothing of engines. */
+const ALIKE_ON_BOTH = ['test/e2e/{failures,matchers}.test.js']
 /** These start real Vitest runs. The limit only keeps a hang from stalling the suite. */
 const REAL_RUNS = { testTimeout: 180_000, hookTimeout: 180_000 }
 
@@ -21,7 +23,13 @@ export default defineConfig({
         },
       },
       ...ENGINES.map((engine) => ({
-        test: { name: engine, include: ['test/e2e/*.test.js'], provide: { engine }, ...REAL_RUNS },
+        test: {
+          name: engine,
+          include: ['test/e2e/*.test.js'],
+          exclude: engine === ENGINES[0] ? [] : ALIKE_ON_BOTH,
+          provide: { engine },
+          ...REAL_RUNS,
+        },
       })),
     ],
   },

@@ -41,9 +41,11 @@ static void replace_with_huge_pages(char *code, size_t size) {
   char *copy = area + -(uintptr_t)area % HUGE_PAGE, *rest = copy;
   madvise(copy, size, MADV_HUGEPAGE);
   // In small pages, the copy would make each fork dearer. Of a huge one, the last part comes with the first.
-  unsigned char is_huge = 0;
-  copy[0] = code[0];
-  mincore(copy + HUGE_PAGE - getpagesize(), 1, &is_huge);
+  unsigned char is_huge = 1;
+  for (char *page = copy; page < copy + size && is_huge & 1; page += HUGE_PAGE) {
+    *(volatile char *)page = 1;
+    if (mincore(page + HUGE_PAGE - getpagesize(), 1, &is_huge) != 0) is_huge = 0;
+  }
   if (is_huge & 1) {
     memcpy(copy, code, size);
     if (mprotect(copy, size, PROT_READ | PROT_EXEC) == 0 &&

@@ -5,6 +5,7 @@ import { Calls } from './calls/calls.ts'
 import { silenced } from './explain/trials.ts'
 import { platform } from './platform/processes.ts'
 import type { PoolMode } from './pool-mode.ts'
+import { HeldSink } from './preload/held-sink.ts'
 import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
 import type { Owner, Supervision } from './process/owner.ts'
 import { FileNotices } from './report/file-notices.ts'
@@ -66,10 +67,13 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
     environments.get(root, { ...settings, requests }, mayShare)
   const file = { project, request, client, isOn: options.preload }
   preloads.lookAhead(file)
+  // The environment starts beside the self-test, and nothing of it is shown unless that passes.
+  const held = new HeldSink(owner.sink)
   const forked = await forkedRoot(setting, owner, (root) => {
     if (options.preload && isShareable(request.start))
-      void below(root, startRequests(request), true).prepareAhead(owner)
+      void below(root, startRequests(request), true).prepareAhead({ ...owner, sink: held })
   })
+  if (forked) held.release()
   run.notices.engines.add(forked ? 'fork' : 'spawn')
   if (platform.shortfall) run.notices.add(platform.shortfall)
   const environment = (requests: StartJob['requests']): Template =>

@@ -1,4 +1,5 @@
 import type { ChildProcess } from 'node:child_process'
+import { performance } from 'node:perf_hooks'
 import { activeResources, hasRequests } from '../event-loop.ts'
 import { type Connection, children, connections, fetches, threads } from './outside.ts'
 import { pendingTimers, type Timer, timersMade } from './timers.ts'
@@ -7,6 +8,9 @@ import { pendingTimers, type Timer, timersMade } from './timers.ts'
 const SET_UP_TIMER_MS = 5000
 /** The timers of sockets and of `fetch`, which Node keeps going by itself. */
 const NODES_OWN_TIMER = /^(bound _onTimeout|onTick|onTimeout)$/
+const LAST_OUTPUT_MS = 100
+
+const now = performance.now.bind(performance)
 
 /** What the tests of a process have started and not finished. Make it as the first of them starts. */
 export class PendingWork {
@@ -14,6 +18,7 @@ export class PendingWork {
   readonly #includesSetUp: boolean
   readonly #firstTimer = timersMade() + 1
   readonly #sentBytes = new Map([...connections.values()].map(({ socket }) => [socket, socket.bytesWritten]))
+  readonly #exits = new Map<ChildProcess, number>()
   readonly #earlier = new Set<object>([...children.keys(), ...threads.keys(), ...fetches])
 
   /** `awaitsAnswer` says whether a call to the main process is open, as for an `import()`. */
@@ -41,8 +46,16 @@ export class PendingWork {
   /** One that nobody listens to is a leak, and not work. */
   hasChild(): boolean {
     const isPending = (child: ChildProcess): boolean =>
-      isRunning(child) ? activeResources().includes('ProcessWrap') : isClosing(child)
+      isRunning(child) ? activeResources().includes('ProcessWrap') : this.#isClosing(child)
     return [...children.keys()].some((child) => !this.#earlier.has(child) && isHeard(child) && isPending(child))
+  }
+
+  /** Its last output and its `close` event, which `exec` waits for, come after its exit. A daemon may keep its pipes. */
+  #isClosing(child: ChildProcess): boolean {
+    if (![child.stdout, child.stderr].some((stream) => stream && !stream.closed)) return false
+    const exited = this.#exits.get(child) ?? now()
+    this.#exits.set(child, exited)
+    return child.listenerCount('close') > 0 || now() - exited < LAST_OUTPUT_MS
   }
 
   /** A pooled connection that is idle has had the last word from the other side, and all of its response. */
@@ -55,11 +68,6 @@ export class PendingWork {
 
 export function isRunning({ exitCode, signalCode }: ChildProcess): boolean {
   return exitCode === null && signalCode === null
-}
-
-/** Its last output and its `close` event, which `exec` waits for, come after its exit. */
-function isClosing({ stdout, stderr }: ChildProcess): boolean {
-  return [stdout, stderr].some((stream) => stream && !stream.closed)
 }
 
 function isHeard(child: ChildProcess): boolean {

@@ -7,8 +7,7 @@ const { apply, defineProperty, get, getPrototypeOf } = Reflect
 const { getOwnPropertySymbols } = Object
 
 let cryptoJobs = 0
-/** The `buffer` of a handle is the input that it has yet to use up. */
-const zlibStreams = new Map<{ buffer?: unknown }, Transform>()
+const zlibHandles = new Set<WeakRef<object>>()
 
 export function watchThreadPool(): void {
   onFirstSet<() => unknown>('ondone', (job, callback) => {
@@ -19,21 +18,24 @@ export function watchThreadPool(): void {
     }
   })
   onFirstSet<number>('availInBefore', (handle, bytes) => {
-    const owner = getOwnPropertySymbols(handle).find(({ description }) => description === 'owner_symbol')
-    if (owner)
-      zlibStreams.set(
-        handle,
-        (get(handle, owner) as Transform).once('close', () => zlibStreams.delete(handle)),
-      )
+    zlibHandles.add(new WeakRef(handle))
     return bytes
   })
 }
 
 export function isThreadPoolBusy(): boolean {
-  // A stream whose output nobody reads stands still.
-  const isWorking = ([{ buffer }, stream]: [{ buffer?: unknown }, Transform]): boolean =>
-    Boolean(buffer) && !stream.destroyed && stream.readableLength < stream.readableHighWaterMark
-  return cryptoJobs > 0 || [...zlibStreams].some(isWorking)
+  return cryptoJobs > 0 || [...zlibHandles].some(isCompressing)
+}
+
+/** A handle's `buffer` is the input that it has yet to use up. A stream whose output nobody reads stands still. */
+function isCompressing(reference: WeakRef<object>): boolean {
+  const handle = reference.deref() ?? {}
+  const owner = getOwnPropertySymbols(handle).find(({ description }) => description === 'owner_symbol')
+  const stream = owner && (get(handle, owner) as Transform)
+  if (stream && !stream.destroyed)
+    return get(handle, 'buffer') !== null && stream.readableLength < stream.readableHighWaterMark
+  zlibHandles.delete(reference)
+  return false
 }
 
 function onFirstSet<Value>(key: string, replace: (handle: object, value: Value) => Value): void {

@@ -56,7 +56,11 @@ export class Preloads {
 
   /** Begins to transform what a file will import, which needs no process. */
   lookAhead(setting: FileToLoad): void {
-    void this.#forecastFor(setting)?.predict(setting.request.specification.filepath, setting.client)
+    const { request, client } = setting
+    // The file's load meets a failure again.
+    this.#forecastFor(setting)
+      ?.predict(request.specification.filepath, client)
+      .catch(() => {})
   }
 
   loaderFor(setting: LoadSetting): FileLoader {

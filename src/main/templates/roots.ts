@@ -81,16 +81,18 @@ export class Roots {
     })
     this.#closers.push(() => root.close())
     let probe: TestProcess | undefined
+    const refuse = async (reason: string, isTheProjects: boolean): Promise<Refusal> => {
+      await root.close()
+      return { reason, isTheProjects }
+    }
     try {
       probe = await root.take(owner)
-      if (hazard) return { reason: `a preloaded module ${hazard.reason}`, isTheProjects: true }
+      if (hazard) return refuse(`a preloaded module ${hazard.reason}`, true)
       meanwhile(root)
       const { failure } = await withinStartLimit(probe.finish({ kind: 'self-test' }), SELF_TEST_LIMIT_MS)
-      return failure
-        ? { reason: `a fork failed its self-test (${gistOf(failure.message)})`, isTheProjects: false }
-        : root
+      return failure ? refuse(`a fork failed its self-test (${gistOf(failure.message)})`, false) : root
     } catch (error) {
-      return { reason: gistOf((error as Error).message), isTheProjects: false }
+      return refuse(gistOf((error as Error).message), false)
     } finally {
       probe?.kill()
     }

@@ -34,7 +34,8 @@ const witnessesByNames = new Map<string, { closure: object; values: unknown[] }[
 
 /** Returns what to call with the exports of each earlier module, before the package gets them. */
 export function watchSharedState(trace: Trace, ownName: string): (name: string, exports: unknown[]) => void {
-  const seen = new Set<object>()
+  // Apart, as a framework's objects are not followed to their end.
+  const [seenInFrameworks, seenElsewhere] = [new Set<object>(), new Set<object>()]
   const probed = new Set<object>()
   let lookups = 0
   let hasUnseenState = false
@@ -58,7 +59,7 @@ export function watchSharedState(trace: Trace, ownName: string): (name: string, 
   }
 
   return (name, exports) => {
-    const deepest = FRAMEWORKS.test(name) ? FRAMEWORK_DEPTHS : ANY_DEPTH
+    const [deepest, seen] = FRAMEWORKS.test(name) ? [FRAMEWORK_DEPTHS, seenInFrameworks] : [ANY_DEPTH, seenElsewhere]
     const queue = exports.map((value) => ({ value, depth: 0 }))
     hasUnseenState = false
     const states: ObjectState[] = []
