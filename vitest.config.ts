@@ -2,9 +2,11 @@ import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 const ENGINES = process.platform === 'linux' ? ['fork', 'spawn'] : ['spawn']
+/** Real Vitest runs whose outcome could depend on the engine. */
+const ON_EACH_ENGINE = ['test/e2e/*.test.js', 'test/features/*/*.test.js']
 /** These test the sanitizer, which knows nothing of engines. */
 const ALIKE_ON_BOTH = ['test/e2e/{failures,matchers}.test.js']
-/** These start real Vitest runs. The limit only keeps a hang from stalling the suite. */
+/** The limit only keeps a hang from stalling the suite. */
 const REAL_RUNS = { testTimeout: 180_000, hookTimeout: 180_000 }
 
 // The suite itself runs on stock `forks`, so that a fault in the pool cannot hide its own failure.
@@ -17,7 +19,7 @@ export default defineConfig({
         test: {
           name: 'once',
           include: ['test/**/*.test.js'],
-          exclude: ['test/e2e/**'],
+          exclude: ON_EACH_ENGINE,
           provide: { engine: 'auto' },
           ...REAL_RUNS,
         },
@@ -25,7 +27,7 @@ export default defineConfig({
       ...ENGINES.map((engine) => ({
         test: {
           name: engine,
-          include: ['test/e2e/*.test.js'],
+          include: ON_EACH_ENGINE,
           exclude: engine === ENGINES[0] ? [] : ALIKE_ON_BOTH,
           provide: { engine },
           ...REAL_RUNS,

@@ -120,6 +120,13 @@ static napi_value lay_out(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// useHugePages(): see pages.c.
+static napi_value collapse(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
+  use_huge_pages();
+  return NULL;
+}
+
 // sharePageNotes(isWanted): see pages.c.
 static napi_value share_notes(napi_env env, napi_callback_info info) {
   share_page_notes(int_argument(env, info));
@@ -147,6 +154,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "listenAgain", .method = restart_listeners},
       {.utf8name = "pendingRequests", .method = pending_requests},
       {.utf8name = "layOutForForks", .method = lay_out},
+      {.utf8name = "useHugePages", .method = collapse},
       {.utf8name = "sharePageNotes", .method = share_notes},
       {.utf8name = "brand", .method = brand},
       {.utf8name = "exit", .method = exit_now},

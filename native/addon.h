@@ -18,6 +18,7 @@
 #define TOKEN_LENGTH 32
 // The whole of `sun_path`.
 #define ADDRESS_LENGTH 108
+#define HUGE_PAGE (2UL << 20)
 // Real-time signals, which Node offers no way to listen for.
 #define STACK_SIGNAL 40
 #define LEAVING_SIGNAL 41
@@ -47,6 +48,7 @@ void hang_up(void);
 
 // pages.c
 void let_memory_fork(void);
+void use_huge_pages(void);
 void share_page_notes(bool is_wanted);
 void note_used_pages(void);
 void touch_usual_pages(void);

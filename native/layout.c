@@ -8,10 +8,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define HUGE_PAGE (2UL << 20)
-// A virtual table begins with an offset and the type. V8's page allocator has about 20 methods.
-#define TABLE_HEAD 2
-#define TABLE_WORDS 40
+// V8's page allocator has about 20 virtual methods.
+#define TABLE_WORDS 24
 
 static void *no_hint(void *allocator) {
   (void)allocator;
@@ -21,16 +19,14 @@ static void *no_hint(void *allocator) {
 // V8 asks for each 256 kB of its heap at a random address, which takes page tables of its own. With no hint, the kernel
 // puts them side by side.
 static void keep_heap_together(void) {
-  static void *table[TABLE_WORDS];
-  void ***(*page_allocator)(void) = dlsym(RTLD_DEFAULT, "_ZN2v88internal24GetPlatformPageAllocatorEv");
+  void **table = dlsym(RTLD_DEFAULT, "_ZTVN2v84base13PageAllocatorE");
   void *random_hint = dlsym(RTLD_DEFAULT, "_ZN2v84base13PageAllocator17GetRandomMmapAddrEv");
-  if (!page_allocator || !random_hint) return;
-  void ***allocator = page_allocator();
-  memcpy(table, *allocator - TABLE_HEAD, sizeof table);
-  for (int i = TABLE_HEAD; i < TABLE_WORDS; i++) {
+  for (int i = 0; table && random_hint && i < TABLE_WORDS; i++) {
     if (table[i] != random_hint) continue;
-    table[i] = no_hint;
-    *allocator = table + TABLE_HEAD;
+    // The page may hold code too, in a Node that was linked without a separate segment for its constants.
+    char *page = (char *)((uintptr_t)&table[i] & -(uintptr_t)getpagesize());
+    if (mprotect(page, getpagesize(), PROT_READ | PROT_WRITE | PROT_EXEC) == 0) table[i] = no_hint;
+    return;
   }
 }
 

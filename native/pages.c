@@ -15,6 +15,10 @@
 #define MADV_POPULATE_WRITE 23
 #endif
 
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
+
 #define LARGEST_NOTED (128UL << 20)
 // So many forks say which pages they used. What all of them used is usual.
 #define NOTE_TAKERS 3
@@ -67,6 +71,28 @@ static bool is_any(const struct mapping *unused) {
 void let_memory_fork(void) {
   struct mappings mapped = list_mappings(is_any);
   for (size_t i = 0; i < mapped.count; i++) madvise(mapped.all[i].start, mapped.all[i].size, MADV_DOFORK);
+  free(mapped.all);
+}
+
+static bool is_writable(const struct mapping *each) { return each->mode[1] == 'w' && each->mode[3] == 'p'; }
+
+// A fork copies, and later frees, one entry for each huge page in place of 512. It still copies only the 4 kB that it
+// writes to. What is mostly unused stays as it is, as it would become memory in use.
+void use_huge_pages(void) {
+  // Neighbours with different marks are separate mappings.
+  let_memory_fork();
+  struct mappings mapped = list_mappings(is_writable);
+  size_t pages = HUGE_PAGE / getpagesize();
+  unsigned char is_resident[pages];
+  for (size_t i = 0; i < mapped.count; i++) {
+    char *start = mapped.all[i].start, *end = start + mapped.all[i].size;
+    for (char *at = start + -(uintptr_t)start % HUGE_PAGE; at + HUGE_PAGE <= end; at += HUGE_PAGE) {
+      size_t resident = 0;
+      if (mincore(at, HUGE_PAGE, is_resident) != 0) continue;
+      for (size_t page = 0; page < pages; page++) resident += is_resident[page] & 1;
+      if (resident > pages / 2) madvise(at, HUGE_PAGE, MADV_COLLAPSE);
+    }
+  }
   free(mapped.all);
 }
 

@@ -21,8 +21,8 @@ export async function bundleChild() {
   })
   // Vitest and the sanitizer read the names of functions and classes.
   const { output } = await bundle.generate({ format: 'esm', chunkFileNames: 'child/chunks/[name].js', keepNames: true })
-  for (const path of readdirSync('dist/child', { recursive: true })) {
-    if (path.endsWith('.js')) rmSync(join('dist/child', path))
+  for (const path of readdirSync('dist', { recursive: true })) {
+    if (path.endsWith('.js') && path.split(sep).includes('child')) rmSync(join('dist', path))
   }
   for (const { fileName, code } of output) {
     mkdirSync(dirname(join('dist', fileName)), { recursive: true })

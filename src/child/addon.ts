@@ -15,6 +15,8 @@ export interface Addon {
   pendingRequests(): number
   /** Makes each later fork cheaper. Call it once, while the heap is small. */
   layOutForForks(): void
+  /** Copies the heap into huge pages, which makes each later fork cheaper. */
+  useHugePages(): void
   /** Lets later forks learn from the first ones which pages to fault on before their test starts. */
   sharePageNotes(isWanted: 0 | 1): void
   /** Marks this process and all that it starts, in a way that only Linux's /proc shows. */

@@ -5,8 +5,8 @@ import { Calls } from './calls/calls.ts'
 import { silenced } from './explain/trials.ts'
 import { platform } from './platform/processes.ts'
 import type { PoolMode } from './pool-mode.ts'
-import { HeldSink } from './preload/held-sink.ts'
 import { ForkUnavailableError, whyForkIsMissing } from './process/fork-support.ts'
+import { HeldSink } from './process/held-sink.ts'
 import type { Owner, Supervision } from './process/owner.ts'
 import { FileNotices } from './report/file-notices.ts'
 import { FileTimes } from './report/file-times.ts'
@@ -48,6 +48,7 @@ export interface OpenFile {
 export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const { options, project, request, run, client, supervision } = setting
   const { roots, environments, preloads } = run.processes
+  run.startFile(project)
   const relay = new Relay(client, project)
   const sink = reportingSink(client, relay, project.output)
   const newCaller: Supervision['newCaller'] = (answer) => new Calls((poolId) => templates.loadedFor(poolId), answer)
@@ -62,11 +63,10 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
     budgets: options.sanitize,
     superjson: options.superjson,
     reportsMemory: Boolean(options.memoryLimit),
+    isWatching: project.vitest.config.watch,
   }
   const below = (root: ProcessSource, requests: StartJob['requests'], mayShare: boolean): Template =>
     environments.get(root, { ...settings, requests }, mayShare)
-  const file = { project, request, client, isOn: options.preload }
-  preloads.lookAhead(file)
   // The environment starts beside the self-test, and nothing of it is shown unless that passes.
   const held = new HeldSink(owner.sink)
   const forked = await forkedRoot(setting, owner, (root) => {
@@ -79,29 +79,25 @@ export async function openFile(setting: FileSetting): Promise<OpenFile> {
   const environment = (requests: StartJob['requests']): Template =>
     below(forked ?? roots.spawned(project), requests, Boolean(forked) && options.preload)
   const ids = { pool: request.start.poolId, worker: request.run.context.workerId }
-  const loader = preloads.loaderFor({
-    ...file,
-    environment: environment(startRequests(request)),
-    isForked: Boolean(forked),
-    onRepeatedEffects: () =>
-      run.notices.add(
-        'A file was loaded a second time, after its top-level code had acted outside the process. If that does harm, use --no-isolate-preload:',
-        times.path,
-      ),
-  })
+  const isShared = forked && options.preload && isShareable(request.start)
+  const shared = isShared
+    ? preloads.sourceFor(setting, { ...owner }, () => environment(startRequests(request)))
+    : undefined
+  if (shared) owner.sink = shared.sink
   const templates = new FileTemplates({
-    loader,
+    source: shared ?? environment(startRequests(request)),
     sockets: forked && roots.sockets,
     context: { files: [request.specification], providedContext: request.run.context.providedContext },
     ids,
     onHazard: (hazard, suite) => notices.stepDown(hazard, suite),
     hasIdleCore: () => !project.debuggingFlag && run.users.size * 2 <= availableParallelism(),
+    isFirstInEnvironment: () => !shared || environments.countUse(environment(startRequests(request))) === 1,
     onLoad: (ms, isRepeat) => times.addLoad(ms, isRepeat),
   })
   const bare: ProcessSource = { take: (taker) => environment(bareRequests(request)).take(taker) }
   const close = async (): Promise<void> => {
     await templates.close()
-    await loader.close()
+    shared?.close()
     relay.finish()
     times.end()
     notices.repeatedSetUp(times, templates.canFork)

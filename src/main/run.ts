@@ -1,8 +1,8 @@
 import type { TestModule } from 'vitest/node'
+import { Preloads } from '../features/preload/main/preloads.ts'
 import type { Options } from '../options/options.ts'
 import { offerToExplain } from './explain/offer.ts'
 import { Slots } from './plan/slots.ts'
-import { Preloads } from './preload/preloads.ts'
 import type { FileTimes } from './report/file-times.ts'
 import { Notices } from './report/notices.ts'
 import { describeTimings } from './report/timings.ts'
@@ -33,6 +33,7 @@ export class Run {
   timedOptions: Options | undefined
   readonly #project: Project
   readonly #said = new Set<string>()
+  readonly #filesLeft = new Map<string, number>()
   #processes: Trees | undefined
   #processesBefore = 0
   #extraWorkers = 0
@@ -47,15 +48,32 @@ export class Run {
   private constructor(project: Project) {
     this.#project = project
     project.onShutdown(() => this.#close())
-    project.onRunEnd((modules) => this.#end(modules))
+    project.addReporter({
+      onTestRunStart: (specifications) => {
+        this.#filesLeft.clear()
+        for (const { project } of specifications)
+          this.#filesLeft.set(project.name, (this.#filesLeft.get(project.name) ?? 0) + 1)
+      },
+      onTestRunEnd: (modules) => this.#end(modules),
+    })
   }
 
   get processes(): Trees {
     if (!this.#processes) {
       const roots = new Roots()
-      this.#processes = { roots, environments: new Environments(roots.sockets), preloads: new Preloads(roots.sockets) }
+      const environments = new Environments(roots.sockets)
+      this.#processes = { roots, environments, preloads: new Preloads(roots.sockets, environments) }
     }
     return this.#processes
+  }
+
+  /** How many of the project's files in this run have yet to start. */
+  filesLeft(project: Project): number {
+    return this.#filesLeft.get(project.config.name) ?? project.testFiles.length
+  }
+
+  startFile(project: Project): void {
+    this.#filesLeft.set(project.config.name, this.filesLeft(project) - 1)
   }
 
   /** A `VITEST_WORKER_ID` above those that Vitest gives out, one for each file. */
@@ -88,8 +106,7 @@ export class Run {
   #timings(): string[] {
     const [options, files, { maxWorkers }] = [this.timedOptions, this.times, this.#project]
     if (!options || files.length === 0) return []
-    const packages = this.processes.preloads.summary
-    return describeTimings({ files, packages, options, maxWorkers, canFork: this.notices.engines.has('fork') })
+    return describeTimings({ files, options, maxWorkers, canFork: this.notices.engines.has('fork') })
   }
 
   async #close(): Promise<void> {

@@ -43,6 +43,8 @@ export const fetches: Set<object> = new Set()
 /** Servers that have asked for a port, and still look their host up. */
 export const aboutToListen: Set<unknown> = new Set()
 
+let changes = 0
+
 /** Call once the pool's own channel is connected. */
 export function watchOutside(): void {
   for (const name of Object.keys(fsBinding).filter((each) => CHANGES_THE_DISK.test(each))) {
@@ -94,7 +96,13 @@ function watchConnections(): void {
   defineProperty(Socket.prototype, 'push', { value: push, writable: true, configurable: true })
 }
 
+/** Counts up as the process does anything that may change a file. */
+export function changeCount(): number {
+  return changes
+}
+
 function note(effect: Effect): void {
+  if (effect !== 'opens a socket') changes++
   if (!effects.has(effect)) effects.set(effect, captureOrigin())
 }
 

@@ -17,6 +17,8 @@ import { selfTest } from './self-test.ts'
 
 /** From this many forks on, noting which pages the first ones use saves more than it costs. */
 const FORKS_FOR_PAGE_NOTES = 8
+/** The same for a copy of the whole heap, which the template then no longer shares with its parent. */
+const FORKS_FOR_HUGE_PAGES = 16
 
 /** What a process can do once it has the addon: pause as a template, and live as a fork. */
 export class Forking {
@@ -60,6 +62,7 @@ export class Forking {
   /** Returns in each fork, with what must not be shared renewed, and in the template once it is resumed. */
   async pause({ token, forks }: PauseOrder, { awaitsAnswer }: Stage): Promise<void> {
     const renewIdentity = prepareIdentity()
+    if (forks >= FORKS_FOR_HUGE_PAGES) this.#addon.useHugePages()
     this.#addon.sharePageNotes(forks >= FORKS_FOR_PAGE_NOTES ? 1 : 0)
     // A fork would wait for ever for a task that V8 has posted, such as FinalizationRegistry's, or an answer that is due.
     // The first turn may begin after the event loop has polled for those.

@@ -4,30 +4,34 @@ import { syncBuiltinESMExports } from 'node:module'
 import { InspectorSession } from '../inspector-session.ts'
 
 /** Node's record of a built-in. It has a `module` once it has been imported. */
-interface Builtin {
+export interface Builtin {
+  id: string
   exports: Record<string, unknown>
-  module?: { setExport(name: string, value: unknown): void; getNamespace(): Record<string, unknown> }
+  exportKeys: string[] | undefined
+  compileForPublicLoader(): unknown
+  syncExports(): void
+  module: undefined | { setExport(name: string, value: unknown): void; getNamespace(): Record<string, unknown> }
 }
 
 const builtins = findBuiltins()
-const builtinOf = builtins.get.bind(builtins)
+export const builtinNamed: (id: string) => Builtin | undefined = builtins.get.bind(builtins)
 
 /** Replaces an export of a built-in that is loaded, as in `replaceExport('crypto', 'randomInt', ...)`. */
 export function replaceExport(id: string, name: string, value: unknown): void {
-  const { exports } = builtinOf(id) as Builtin
+  const { exports } = builtinNamed(id) as Builtin
   replaceNamedExport(id, name, exports[name], value)
   exports[name] = value
 }
 
 /** Changes only what an import by name gives, and only where that is still `old`. */
 export function replaceNamedExport(id: string, name: string, old: unknown, value: unknown): void {
-  const facade = builtinOf(id)?.module
+  const facade = builtinNamed(id)?.module
   if (facade && facade.getNamespace()[name] === old) facade.setExport(name, value)
 }
 
 /** The exports of one of Node's internal modules, which no user's patch has reached. */
 export function internalExports(id: string): Record<string, unknown> {
-  return (builtinOf(`internal/${id}`) as Builtin).exports
+  return (builtinNamed(`internal/${id}`) as Builtin).exports
 }
 
 /** The records are a variable in the scope of that function, which an inspector inside this process can read. */

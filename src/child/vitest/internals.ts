@@ -2,7 +2,6 @@
 
 import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
 import type { REPLACE_FILE } from '../../shared/wire/messages.ts'
-import type { Evaluator } from '../preload/evaluator.ts'
 
 export type Callable = (...args: unknown[]) => unknown
 
@@ -45,6 +44,18 @@ export interface ModuleMock {
 export interface Mocker {
   constructor: { pendingIds: { action: 'mock' | 'unmock'; id: string }[] }
   getMockerRegistry(): Record<'registryByUrl' | 'registryById', Map<string, ModuleMock>>
+}
+
+export interface Evaluator {
+  runInlinedModule(context: object, code: string, module: InlinedModule): Promise<unknown>
+  options: { moduleExecutionInfo?: Map<string, unknown> }
+}
+
+interface InlinedModule {
+  id: string
+  file: string | null | undefined
+  meta: unknown
+  importers: Set<string>
 }
 
 export interface ModuleRunner {

@@ -31,7 +31,7 @@ export function assignFile(state: WorkerState, { context, ids }: LoadJob, isEnvi
   state.ctx.providedContext = context.providedContext
   state.providedContext = context.providedContext
   assignIds(state, ids)
-  if (isEnvironmentShared) state.durations = { environment: 0, prepare: performance.now() }
+  if (isEnvironmentShared) state.durations.prepare = performance.now()
 }
 
 export function assignIds({ ctx }: WorkerState, { pool, worker }: WorkerIds): void {

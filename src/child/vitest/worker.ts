@@ -1,5 +1,6 @@
 import { executionAsyncResource } from 'node:async_hooks'
 import process from 'node:process'
+import type { Links } from '../../features/preload/child/links.ts'
 import { BUILT_IN_ENVIRONMENTS } from '../../shared/vitest/environments.ts'
 import { encode } from '../../shared/wire/codec.ts'
 import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
@@ -10,8 +11,6 @@ import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtin
 import { CallHost } from '../call-host.ts'
 import { finishWork, oneMoreTurn } from '../event-loop.ts'
 import { forkDepth } from '../own-process.ts'
-import { Preload } from '../preload/preload.ts'
-import { warmPage } from '../preload/warm-page.ts'
 import type { Host } from './host.ts'
 import type { Config, ModuleRunner, RunnerClass, Traces, WorkerState } from './internals.ts'
 import type { Vitest } from './modules.ts'
@@ -42,7 +41,7 @@ export class Worker {
   readonly #depth = forkDepth()
   #state: WorkerState | undefined
   #moduleRunner: ModuleRunner | undefined
-  #preload: Preload | undefined
+  #links: Links | undefined
   #adapter: RunnerAdapter | undefined
   #onLog: (() => void) | undefined
   #decodeStackMaps: () => void = () => {}
@@ -57,7 +56,7 @@ export class Worker {
     this.#sanitizer = new Sanitizer(vitest, start.budgets, () => this.#state)
     this.#rpc = new Rpc(host, this.#sanitizer, {
       log: (log) => this.#log(log),
-      answer: (method, args) => this.#preload?.answer(method, args),
+      answer: (method, args) => this.#links?.answer(method, args),
       savesSnapshots: () => this.#adapter?.savesSnapshots ?? this.#isSavingSnapshots,
     })
   }
@@ -91,6 +90,7 @@ export class Worker {
       error ??= stopError
     }
     restoreBuiltins()
+    this.#links?.onEnd()
     return error ? withRealBuiltins(() => encode(this.#sanitizer.failure(error))) : undefined
   }
 
@@ -146,22 +146,21 @@ export class Worker {
 
   async #awaitFile(state: WorkerState): Promise<void> {
     state.ctx.files.length = 0
-    if (this.#start.isShared) await warmUpRunner(this.#vitest, state, this.#start)
-    const preload = new Preload((this.#moduleRunner as ModuleRunner).evaluator, this.#host)
-    const { coverage } = state.config
-    this.#preload = preload
-    if (this.#start.isShared) warmPage()
+    if (this.#start.isShared) {
+      await warmUpRunner(this.#vitest, state, this.#start)
+      const { Links, warmPage } = await import('../../features/preload/child/index.ts')
+      warmPage()
+      const { evaluator } = this.#moduleRunner as ModuleRunner
+      this.#links = new Links(evaluator, state.config, this.#host, this.#start.isWatching)
+    }
     let job = await this.#host.nextJob()
-    while (job.kind === 'preload')
-      job = await this.#host.nextJob(
-        await preload.extend(job, coverage.enabled === true && coverage.provider !== 'istanbul'),
-      )
+    while (job.kind === 'link' || job.kind === 'check-links')
+      job = await this.#host.nextJob(job.kind === 'link' ? await this.#links?.link(job) : this.#links?.check(job))
     const replaceFile = (path: string, text: string): Promise<void> => state.rpc[REPLACE_FILE](path, text)
     this.#isSavingSnapshots = job.kind === 'save-snapshots'
     if (job.kind === 'save-snapshots') return saveSnapshots(new this.#vitest.TestRunner(state.config), job, replaceFile)
     const load = job as LoadJob
     assignFile(state, load, forkDepth() > this.#depth)
-    if (load.expected) preload.begin(load.expected)
     const calls = new CallHost(state, this.#moduleRunner as ModuleRunner, this.#sanitizer, this.#host)
     this.calls = calls
     this.#adoptRunner(state.config, {
@@ -181,7 +180,7 @@ export class Worker {
 
   /** What a file logs a moment after it has loaded is part of the load, and shows once. */
   async #noteWorkOfLoad(): Promise<void> {
-    this.#preload?.finish()
+    this.#links?.onLoaded()
     await settles(() => this.awaitsAnswer)
     const timers = withRealBuiltins(() => new Set(pendingTimers().map(({ timer }) => timer)))
     if (timers.size > 0) this.#timersOfLoad = timers

@@ -1,3 +1,4 @@
+import type { Need } from '../../features/preload/messages.ts'
 import type { CallAnswer, CallProgress, CallRequest } from '../../shared/wire/calls.ts'
 import type { StateReport } from '../../shared/wire/explain.ts'
 import type { Holding } from '../../shared/wire/messages.ts'
@@ -46,6 +47,7 @@ export interface Sink {
   /** These two resolve to birpc's answer. */
   onArtifact(taskId: string, artifact: object): Promise<object>
   onCall(method: string, args: unknown[]): Promise<object>
+  onNeeds?(needs: Need[]): void
   onHolding?(holding: Holding): void
   onCallProgress?(progress: CallProgress): void
   onIdle?(ms: number): void

@@ -153,7 +153,7 @@ export class TestProcess implements Cancellable {
   #send(job: Job, isRepeat: boolean): void {
     const endsSilence = this.#isSilent && !isRepeat
     if (endsSilence) this.#isSilent = false
-    this.#supervisor.begin(['start', 'preload', 'load'].includes(job.kind) ? 'loading' : 'between')
+    this.#supervisor.begin(['start', 'link', 'load'].includes(job.kind) ? 'loading' : 'between')
     if (job.kind === 'call') this.#supervisor.output.open()
     this.#supervisor.send({ type: 'job', job, marker: this.handle.marker, endsSilence })
   }
@@ -180,6 +180,8 @@ export class TestProcess implements Cancellable {
         const update = validator.update(message.update)
         return sink.onEvent?.(String(message.task), String(message.event), update, numberOrNot(message.lateMs))
       }
+      case 'needs':
+        return sink.onNeeds?.(message.needs.map(String) as never)
       case 'holds':
         return sink.onHolding?.(message.holding)
       case 'attempt':

@@ -1,13 +1,11 @@
 // What `--isolate-timings` prints.
 import type { Options } from '../../options/options.ts'
-import type { PackageSummary } from '../preload/preloads.ts'
 import { plain } from '../supervise/endings.ts'
-import { counted, firstFew, seconds } from '../words.ts'
+import { counted, seconds } from '../words.ts'
 import type { FileTimes } from './file-times.ts'
 
 export interface RunTimes {
   files: FileTimes[]
-  packages: PackageSummary[]
   options: Pick<Options, 'per' | 'preload' | 'setup' | 'parallel'>
   canFork: boolean
   maxWorkers: number
@@ -25,14 +23,12 @@ const PARTS: [name: string, msOf: (file: FileTimes) => number][] = [
 ]
 
 export function describeTimings(run: RunTimes): string[] {
-  const { files, packages } = run
+  const { files } = run
   const row = (name: string, some: FileTimes[]): string[] => [
     plain(name),
     ...[...PARTS.map(([, msOf]) => sum(some, msOf)), sum(some, (file) => file.totalMs)].map(seconds),
   ]
   const costliest = files.toSorted((a, b) => b.totalMs - a.totalMs).slice(0, MOST_LISTED)
-  const served = packages.filter((each) => each.served > 0 && each.leftOutFor === undefined)
-  const leftOut = packages.filter((each) => each.leftOutFor !== undefined)
   return [
     '',
     'Where the time went, added up over all workers:',
@@ -42,10 +38,6 @@ export function describeTimings(run: RunTimes): string[] {
       ...costliest.map((file) => row(`  ${file.path}`, [file])),
     ]),
     '',
-    served.length > 0 ? 'Loaded ahead:' : 'No package was loaded ahead.',
-    ...list(served, ({ ms, served: count }) => `${seconds(ms)}, once for ${counted(count, 'file')}`),
-    ...(leftOut.length > 0 ? ['Left to each file:'] : []),
-    ...list(leftOut, ({ leftOutFor }) => `it ${leftOutFor}`),
     '',
     bestSetting(run),
     '',
@@ -66,10 +58,6 @@ function bestSetting({ files, options, canFork, maxWorkers }: RunTimes): string 
   const [setting, ms] = savings.reduce((best, each) => (Number(each[1]) > Number(best[1]) ? each : best))
   if (Number(ms) <= total * WORTHWHILE) return 'No setting would save much.'
   return `${setting} would save the most: up to ${seconds(Number(ms))}.`
-}
-
-function list(packages: PackageSummary[], detail: (each: PackageSummary) => string): string[] {
-  return firstFew(packages, MOST_LISTED, (each) => plain(`${each.name}: ${detail(each)}`)).map((line) => `  ${line}`)
 }
 
 function table(rows: string[][]): string[] {

@@ -9,6 +9,8 @@ type Settings = Omit<StartJob, 'kind' | 'isShared'>
 /** Templates in which the test environment and Vitest's globals are set up, and no file is loaded. */
 export class Environments {
   readonly #sockets: SocketServer
+  readonly #uses = new WeakMap<Template, number>()
+  readonly #retired: Template[] = []
   readonly #shared = new Map<ProcessSource, Map<string, { template: Template; isUsed: boolean }>>()
 
   constructor(sockets: SocketServer) {
@@ -36,9 +38,30 @@ export class Environments {
     return template
   }
 
+  /** For one that has read what is no longer on the disk. Files may still use it. Returns whether it was in service. */
+  retire(template: Template): boolean {
+    for (const siblings of this.#shared.values()) {
+      for (const [key, entry] of siblings) {
+        if (entry.template === template && siblings.delete(key)) return Boolean(this.#retired.push(template))
+      }
+    }
+    return false
+  }
+
+  /** Returns how many files have been loaded from it, with this one. */
+  countUse(template: Template): number {
+    const uses = (this.#uses.get(template) ?? 0) + 1
+    this.#uses.set(template, uses)
+    return uses
+  }
+
+  isKept(template: Template): boolean {
+    return this.#entries.some((entry) => entry.template === template && entry.isUsed)
+  }
+
   /** Call as a run ends. In watch mode those that it used are kept for the next. */
   async closeUnused(): Promise<void> {
-    const closing: Promise<void>[] = []
+    const closing = this.#retired.splice(0).map((template) => template.close())
     for (const siblings of this.#shared.values()) {
       for (const [key, entry] of siblings) {
         if (!entry.isUsed && siblings.delete(key)) closing.push(entry.template.close())
@@ -49,8 +72,12 @@ export class Environments {
   }
 
   async close(): Promise<void> {
-    const all = [...this.#shared.values()].flatMap((siblings) => [...siblings.values()])
-    await Promise.all(all.map(({ template }) => template.close()))
+    const all = [...this.#retired, ...this.#entries.map(({ template }) => template)]
+    await Promise.all(all.map((template) => template.close()))
+  }
+
+  get #entries(): { template: Template; isUsed: boolean }[] {
+    return [...this.#shared.values()].flatMap((siblings) => [...siblings.values()])
   }
 }
 

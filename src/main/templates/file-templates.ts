@@ -2,7 +2,6 @@ import type { Suite } from '../../shared/vitest/tasks.ts'
 import type { LoadJob, WorkerIds } from '../../shared/wire/jobs.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
 import type { Scope } from '../plan/plan.ts'
-import type { FileLoader } from '../preload/file-loader.ts'
 import type { Owner } from '../process/owner.ts'
 import type { SocketServer } from '../process/socket-server.ts'
 import type { TestProcess } from '../process/test-process.ts'
@@ -12,7 +11,8 @@ import { compareTrees } from './same-tree.ts'
 import { type ProcessSource, Template } from './template.ts'
 
 export interface FileSettings {
-  loader: FileLoader
+  /** Gives processes in which the environment is set up. */
+  source: ProcessSource
   /** Absent on the spawn engine. */
   sockets: SocketServer | undefined
   context: LoadJob['context']
@@ -22,6 +22,8 @@ export interface FileSettings {
   onHazard(hazard: Hazard, suite?: Suite): void
   /** Whether a new Node process may load the file while another runs a test. */
   hasIdleCore(): boolean
+  /** Whether the time that the environment took to set up is this file's to report. */
+  isFirstInEnvironment(): boolean
   onLoad(ms: number, isRepeat: boolean): void
 }
 
@@ -103,12 +105,14 @@ export class FileTemplates {
   async #load(owner: Owner, ids: WorkerIds): Promise<TestProcess> {
     const started = performance.now()
     const isRepeat = this.#first !== undefined
-    const { loader, context } = this.#settings
+    const { source, context } = this.#settings
     const isShared = this.#isPerTest && !isRepeat
-    const { process, answer } = await loader.load(owner, { kind: 'load', context, ids, isRepeat, isShared })
+    const process = await source.take(owner, isRepeat)
+    const answer = await process.prepare({ kind: 'load', context, ids, isRepeat, isShared }, isRepeat)
     this.#settings.onLoad(performance.now() - started, isRepeat)
     try {
       const loaded = process.owner.supervision.validator.loaded(answer)
+      if (!this.#settings.isFirstInEnvironment()) Object.assign(loaded.file, { environmentLoad: 0 })
       const failures = this.#first ? compareTrees(this.#first.outline, loaded) : []
       this.#first ??= loaded
       if (failures.length > 0) throw new ReloadError(failures)

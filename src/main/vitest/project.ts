@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import type { PoolOptions, TestModule, TestProject } from 'vitest/node'
+import type { PoolOptions, Reporter, TestProject } from 'vitest/node'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { originalPosition } from '../../shared/vitest/source-maps.ts'
 import type { File } from '../../shared/vitest/tasks.ts'
@@ -30,6 +30,10 @@ export class Project {
 
   get config(): TestProject['config'] {
     return this.#project.config
+  }
+
+  get vite(): TestProject['vite'] {
+    return this.#project.vite
   }
 
   get major(): number {
@@ -117,10 +121,10 @@ export class Project {
     ;(this.vitest as { onServerRestart?(listener: () => unknown): void }).onServerRestart?.(listener)
   }
 
-  /** Calls `listener` at the end of each run, after the reporters of the config. */
-  onRunEnd(listener: (modules: readonly TestModule[]) => unknown): void {
+  /** Adds a reporter after those of the config. The run that is under way has started already. */
+  addReporter(reporter: Reporter): void {
     const { reporters } = this.vitest as unknown as { reporters: object[] }
-    reporters.push({ onTestRunEnd: listener })
+    reporters.push(reporter)
   }
 
   /** Writes to stderr, so that a report on stdout stays whole. */

@@ -1,13 +1,23 @@
 // What the main process can ask of a process. After `start`, `load` and `set-up` it waits for another job, and can be
 // paused and forked. The other jobs end it.
+
+import type { CheckLinksJob, LinkJob } from '../../features/preload/messages.ts'
 import type { Budgets } from '../sanitize/budgets.ts'
 import type { CallJob } from './calls.ts'
 import type { TrialOrder } from './explain.ts'
-import type { ExpectedModules, PreloadJob } from './preload.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
 export type Job =
-  SelfTestJob | StartJob | PreloadJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob | CallJob
+  | SelfTestJob
+  | StartJob
+  | LinkJob
+  | CheckLinksJob
+  | SaveSnapshotsJob
+  | LoadJob
+  | SetUpJob
+  | TearDownJob
+  | RunJob
+  | CallJob
 
 export interface SelfTestJob {
   kind: 'self-test'
@@ -23,6 +33,7 @@ export interface StartJob {
   reportsMemory: boolean
   /** Whether many files will be forked from the result, so that it pays to compile the environment whole. */
   isShared: boolean
+  isWatching: boolean
 }
 
 /** Follows `start`. Writes a file's snapshots, without loading the file. */
@@ -43,8 +54,6 @@ export interface LoadJob {
   /** What Vitest's request says of this file: its path and filters, and the values of `provide`. */
   context: { files: unknown[]; providedContext: unknown }
   ids: WorkerIds
-  /** With these, the answer may be `{ mismatches }`: the file could tell what was loaded ahead, and the process ends. */
-  expected?: ExpectedModules | undefined
   /** Only the first load sends the whole tree. */
   isRepeat: boolean
   /** Whether each test is likely to be forked from the result, so that it pays to compile what it loads whole. */

@@ -22,6 +22,8 @@ export const FORK_FLAGS: string[] = [
   // To V8 a fork server looks idle, so each of its forks would start by collecting garbage and dropping compiled code.
   '--no-memory-reducer',
   '--no-flush-bytecode',
+  // Node 20's size. Later releases let the young generation grow to 190 MB, nearly all garbage that each fork must map.
+  '--max-semi-space-size=16',
   // Until Vitest has loaded. Each fork would otherwise compile the same functions again.
   '--no-lazy',
 ]

@@ -1,5 +1,6 @@
 // What the main process and a test's process say to each other. No message ever holds a function.
 
+import type { NeedsMessage } from '../../features/preload/messages.ts'
 import type { CallAnswer, CallProgress, CallRequest } from './calls.ts'
 import type { StateReport } from './explain.ts'
 import type { Job } from './jobs.ts'
@@ -57,6 +58,7 @@ export type FromChild =
   | { type: 'cut-short'; lateMs: number }
   | { type: 'state'; report: StateReport }
   | { type: 'stuck'; stack: string }
+  | NeedsMessage
   | CallRequest
   | CallProgress
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. Unless it `isLeaving`, it waits for `exit`. */

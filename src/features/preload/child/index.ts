@@ -1,0 +1,2 @@
+export { Links } from './links.ts'
+export { warmPage } from './warm-page.ts'

@@ -1,0 +1,41 @@
+/** Something that a process had to resolve, read or compile for itself. */
+export type Need =
+  /** A module that Vite transformed. */
+  | `vite ${string}`
+  /** The URL of an ES module, or of a CommonJS module that one imports. */
+  | `import ${string}`
+  /** A request of `require`, with the folders that it is looked for in. */
+  | `require ${string}`
+
+export interface NeedsMessage {
+  type: 'needs'
+  needs: Need[]
+}
+
+/** Follows `start` or another `link`. Prepares modules for the files that will be forked, and evaluates none. */
+export interface LinkJob {
+  kind: 'link'
+  /** As Vitest's `fetch` answered for each URL. */
+  fetched: [url: string, result: FetchResult][]
+  imports: string[]
+  requires: string[]
+  /** The exports of Node's built-in modules, so that an import of one can be linked without loading it. */
+  builtins: Record<string, string[]>
+}
+
+/** Comes before `load`. Answers whether the disk still holds what the process has read from it. */
+export interface CheckLinksJob {
+  kind: 'check-links'
+  /** The URLs for which Vite now has another answer. */
+  outdated: string[]
+}
+
+export interface FetchResult {
+  id?: string
+  url?: string
+  file?: string | null
+  code?: string
+  /** Where the code is, under `fsModuleCache`. */
+  tmp?: string
+  externalize?: string
+}
