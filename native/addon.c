@@ -18,7 +18,10 @@ struct uv_loop_s {
     unsigned int count;
   } active_reqs;
 };
+#define UV_ASYNC 1
 extern int uv_loop_fork(struct uv_loop_s *loop);
+extern void uv_walk(struct uv_loop_s *loop, void (*visit)(void *handle, void *data), void *data);
+extern int uv_handle_get_type(const void *handle), uv_has_ref(const void *handle), uv_is_active(const void *handle);
 
 static void *isolate;
 
@@ -104,6 +107,18 @@ static napi_value pending_requests(napi_env env, napi_callback_info info) {
   return int_value(env, loop_of(env)->active_reqs.count);
 }
 
+static void count_callback(void *handle, void *count) {
+  if (uv_handle_get_type(handle) == UV_ASYNC && uv_has_ref(handle) && uv_is_active(handle)) ++*(int *)count;
+}
+
+// pendingCallbacks(): how many ways for another thread to call back keep the loop alive. Node lists none of an addon's.
+static napi_value pending_callbacks(napi_env env, napi_callback_info info) {
+  (void)info;
+  int count = 0;
+  uv_walk(loop_of(env), count_callback, &count);
+  return int_value(env, count);
+}
+
 // exit(code): a normal exit would wait for threads that the fork left behind.
 static napi_value exit_now(napi_env env, napi_callback_info info) {
   int code = int_argument(env, info);
@@ -153,6 +168,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "stopListening", .method = stop_listener},
       {.utf8name = "listenAgain", .method = restart_listeners},
       {.utf8name = "pendingRequests", .method = pending_requests},
+      {.utf8name = "pendingCallbacks", .method = pending_callbacks},
       {.utf8name = "layOutForForks", .method = lay_out},
       {.utf8name = "useHugePages", .method = collapse},
       {.utf8name = "sharePageNotes", .method = share_notes},

@@ -5,7 +5,7 @@ import { dirname, join, posix, relative, resolve, sep } from 'node:path'
 import { rolldown } from 'rolldown'
 
 /** Files that are started or imported by their path. Built together, so that a module which two use exists once. */
-const ENTRIES = ['child/entry', 'child/closures/calls', 'process']
+const ENTRIES = ['child', 'features/closures/child/calls', 'process']
 
 const GET_BUILTIN = '\0get-builtin'
 const BUILTIN_IMPORT = /^import (?:\* as )?([\w$]+)?(?:, )?(\{[^}]*\})? from ['"](node:[\w/]+)['"];$/gm

@@ -1,6 +1,8 @@
 #!/usr/bin/env node
-import { createPool, optionsGivenTo } from './main/create-pool.ts'
-import type { PoolMode } from './main/pool-mode.ts'
+import { FEATURES } from './features/main.ts'
+import { printedTimings } from './features/timings/main/index.ts'
+import { createPool, optionsGivenTo } from './main/pool/create-pool.ts'
+import type { Feature } from './main/pool/feature.ts'
 import { type ChoosePool, runVitestCommand } from './main/vitest/command.ts'
 import { asksForSearch, describeFlags, splitFlags } from './options/flags.ts'
 import type { IsolateOptions } from './options/options.ts'
@@ -11,9 +13,9 @@ try {
   if (!wantsHelp && (mode.explain || mode.fix || mode.report)) {
     if (mode.timings)
       console.error('[vitest-isolate] --isolate-timings is for an ordinary run, and a search ignores it.')
-    const { runExplanation } = await import('./main/explain/command.ts')
-    await runExplanation(rest, mode, (visit) => poolChooser(flags, { visit }))
-  } else await runVitestCommand(rest, poolChooser(flags, { timings: mode.timings }))
+    const { runExplanation } = await import('./features/explain/main/command.ts')
+    await runExplanation(rest, mode, (search) => poolChooser(flags, [search, ...FEATURES]))
+  } else await runVitestCommand(rest, poolChooser(flags, mode.timings ? [printedTimings, ...FEATURES] : FEATURES))
   if (wantsHelp) {
     console.log(
       `\nvitest-isolate takes all of the above, runs each test in its own process, and adds:\n${describeFlags()}`,
@@ -26,11 +28,11 @@ try {
 }
 
 /** A flag overrides the option that a project's config gives. */
-function poolChooser(flags: IsolateOptions, mode: PoolMode): ChoosePool {
-  const flagsOnly = createPool(flags, mode)
+function poolChooser(flags: IsolateOptions, features: Feature[]): ChoosePool {
+  const flagsOnly = createPool(flags, features)
   return (configured) => {
     const given = configured && optionsGivenTo(configured)
     if (!given) return flagsOnly
-    return createPool({ ...given, ...flags, sanitize: { ...given.sanitize, ...flags.sanitize } }, mode)
+    return createPool({ ...given, ...flags, sanitize: { ...given.sanitize, ...flags.sanitize } }, features)
   }
 }

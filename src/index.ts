@@ -1,6 +1,7 @@
 import type {} from 'vitest'
 import type { PoolRunnerInitializer } from 'vitest/node'
-import { createPool } from './main/create-pool.ts'
+import { FEATURES } from './features/main.ts'
+import { createPool } from './main/pool/create-pool.ts'
 import { warnIfProjectsIgnore } from './main/vitest/unused-pool.ts'
 import { checkInstalledVersion } from './main/vitest/version.ts'
 import type { IsolateOptions } from './options/options.ts'
@@ -31,5 +32,5 @@ declare module 'vitest' {
 export function isolatePool(options?: IsolateOptions): PoolRunnerInitializer {
   checkInstalledVersion()
   void warnIfProjectsIgnore()
-  return createPool(options)
+  return createPool(options, FEATURES)
 }

@@ -1,5 +1,5 @@
 // Vite may transform this file as it does the user's, so it imports no code. The pool has what does the work.
-import type { Ending, RunInProcessOptions } from './shared/ending.ts'
+import type { Ending, RunInProcessOptions } from './features/closures/ending.ts'
 
 export type { Ending, RunInProcessOptions }
 

@@ -78,5 +78,5 @@ test("--isolate-timings shows where the time went and what would save the most, 
   expect(output).toMatch(
     /Loading +Repeated set-up +Processes +Tests and hooks +Total\n {2}1 file .*\n {4}a.test.ts +\S+ s +[2-9]\.\d s/,
   )
-  expect(output).toContain(process.platform === 'linux' ? "setup: 'once' would save the most" : "per: 'file'")
+  expect(output).toContain(process.platform === 'linux' ? "setup: 'once', under which" : "per: 'file'")
 })

@@ -1,17 +1,17 @@
 import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import type { Job, StartJob } from '../shared/wire/jobs.ts'
-import type { PauseOrder, ToChild } from '../shared/wire/messages.ts'
-import { isInert, mayHaveChangedFiles } from './activity/inertia.ts'
-import { stopRecordingOrigins } from './activity/origin.ts'
-import { effects } from './activity/outside.ts'
-import { optionalAddon } from './addon.ts'
-import type { Channel } from './channel.ts'
-import { compileEagerly } from './eager-compilation.ts'
-import { wearMarker } from './marker.ts'
-import { forkDepth, killOwnProcess } from './own-process.ts'
-import { writeSync } from './real-fs.ts'
-import type { Forking } from './template/forking.ts'
+import type { FromChild, PauseOrder, ToChild } from '../shared/wire/messages.ts'
+import type { Feature } from './feature.ts'
+import type { Forking } from './fork/forking.ts'
+import { optionalAddon } from './node/addon.ts'
+import type { Channel } from './node/channel.ts'
+import { compileEagerly } from './node/eager-compilation.ts'
+import { wearMarker } from './node/marker.ts'
+import { effects } from './node/outside.ts'
+import { forkDepth, killOwnProcess } from './node/own-process.ts'
+import { writeSync } from './node/real-fs.ts'
+import { hasNoSideEffects, mayHaveChangedFiles } from './node/side-effects.ts'
 import type { Host } from './vitest/host.ts'
 import type { Vitest } from './vitest/modules.ts'
 import { Worker } from './vitest/worker.ts'
@@ -24,12 +24,14 @@ export class Jobs {
   readonly #channel: Channel
   readonly #vitest: Vitest
   readonly #forking: Forking | undefined
+  readonly #features: Feature[]
   #worker: Worker | undefined
   #latest: Job['kind'] | undefined
   #setUpDepth: number | undefined
   #deliver: ((job: Job) => void) | undefined
 
-  constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined) {
+  constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined, features: Feature[]) {
+    this.#features = features
     this.#channel = channel
     this.#vitest = vitest
     this.#forking = forking
@@ -42,47 +44,60 @@ export class Jobs {
   #obey(message: ToChild): void {
     if (message.type === 'job') this.#begin(message)
     else if (message.type === 'vitest') this.#worker?.receive(message.message)
-    else if (message.type === 'proceed') this.#worker?.proceed(message.isFinal)
-    else if (message.type === 'call-ended') this.#worker?.calls?.receive(message)
     else if (message.type === 'pause') void this.#pause(message.order)
-    else this.#leave()
+    else if (message.type === 'exit') this.#leave()
+    else for (const hooks of this.#worker?.hooks ?? []) hooks.onOrder?.(message)
   }
 
-  #begin({ job, marker, endsSilence }: Extract<ToChild, { type: 'job' }>): void {
+  #begin({ job, marker, endsSilence, isLast }: Extract<ToChild, { type: 'job' }>): void {
     wearMarker(marker)
     if (endsSilence) {
       writeSync(1, Buffer.from(marker))
       writeSync(2, Buffer.from(marker))
     }
     this.#latest = job.kind
-    if (job.kind === 'run' || job.kind === 'tear-down' || job.kind === 'call') {
-      stopRecordingOrigins()
-      this.#forking?.stopWatching()
-    } else this.#forking?.watchForHazards((file) => this.#worker?.sourceOf(file))
+    this.#forking?.beginJob(isLast)
     if ((job.kind === 'start' || job.kind === 'load') && job.isShared && this.#forking) compileEagerly(true)
     if (job.kind === 'self-test') void this.#forking?.selfTest()
     else if (job.kind === 'start') void this.#start(job)
-    else if (job.kind === 'call') this.#worker?.calls?.serve(job)
-    else this.#deliver?.(job)
+    else if (!this.#beginOfFeature(job)) this.#deliver?.(job)
+  }
+
+  /** Returns whether the job is a feature's. Vitest's runner goes on waiting for its own. */
+  #beginOfFeature(job: Job): boolean {
+    const handlers = this.#worker?.hooks ?? []
+    for (let index = 0; index < handlers.length; index++) {
+      const handle = (handlers[index]?.jobs as Record<string, (job: Job) => unknown> | undefined)?.[job.kind]
+      if (!handle) continue
+      void Promise.resolve(handle(job)).then((answer) => this.#sayReady(answer))
+      return true
+    }
+    return false
+  }
+
+  #sayReady(answer: unknown): void {
+    if (this.#forking) compileEagerly(false)
+    this.#channel.send({ type: 'ready', answer, hasNoSideEffects: !this.#forking && hasNoSideEffects() })
   }
 
   async #start(job: StartJob): Promise<void> {
+    const isKept = (message: FromChild): boolean => this.#worker?.intercept(message) === true
     const host: Host = {
-      send: (message) => this.#channel.send(message),
-      sendWithNext: (message) => this.#channel.sendWithNext(message),
+      send: (message) => isKept(message) || this.#channel.send(message),
+      sendWithNext: (message) => isKept(message) || this.#channel.sendWithNext(message),
+      waitForInput: () => this.#channel.waitForInput(),
       nextJob: (answer) => {
-        if (this.#forking) compileEagerly(false)
-        this.#channel.send({ type: 'ready', answer, isInert: !this.#forking && isInert() })
+        this.#sayReady(answer)
         return new Promise((resolve) => {
           this.#deliver = resolve
         })
       },
     }
-    this.#worker = new Worker(this.#vitest, job, host)
+    this.#worker = new Worker(this.#vitest, job, host, this.#features)
     const failure = await this.#worker.run()
     // The main process must see its descendants while it lives.
     const isLeaving = !effects.has('starts a process')
-    this.#channel.send({ type: 'done', failure, mayHaveChangedFiles: mayHaveChangedFiles(), isLeaving })
+    host.send({ type: 'done', failure, mayHaveChangedFiles: mayHaveChangedFiles(), isLeaving })
     if (isLeaving) this.#leave()
   }
 

@@ -11,7 +11,7 @@ export type Annotation =
 const TAG = '@vitest-isolate'
 /** The tag as a word of its own, and the first word after it on its line. */
 const OCCURRENCE = /(?<![\w@`'"-])@vitest-isolate(?![\w`'"/-]|\.\w)[^\S\r\n\u2028\u2029]*(\S*)/gi
-/** What every annotation and near miss holds. A file without it is not tokenized. */
+/** What every annotation and near miss holds. A file without it is not parsed. */
 const HINT = /@vi\w{0,6}[-_:. ]{0,2}is|@isolate|vitest[-_ ]isolate[-_:= ]{1,2}(?:file|test)/i
 const NEAR_MISSES = [
   // Another separator, a typing error, or a value that is joined to the tag.
@@ -25,9 +25,13 @@ export function readAnnotation(source: string, filepath: string): Annotation {
   if (!HINT.test(source)) return { per: undefined }
   let comments: string[]
   try {
-    comments = commentsOf(source, /\.[cm]?(js|jsx|tsx)$/i.test(filepath))
-  } catch {
-    return { error: `${TAG} cannot be read beside a regular expression this long. Move that to another module.` }
+    comments = commentsOf(source, filepath)
+  } catch (error) {
+    // A plugin may yet make sense of the file, and otherwise its load shows the mistake.
+    return {
+      per: undefined,
+      nearMiss: `does not parse as TypeScript, so its comments were not read: ${(error as Error).message}`,
+    }
   }
   const found = new Set<'test' | 'file'>()
   for (const [, word = ''] of comments.flatMap((comment) => [...comment.matchAll(OCCURRENCE)])) {

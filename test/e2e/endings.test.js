@@ -40,12 +40,12 @@ describe('nothing outlives a run whose test spins', () => {
     expect(project.read('__snapshots__/a.test.ts.snap')).toBe(SNAPSHOT)
   })
 
-  runIf(process.platform === 'linux', 'it finds the janitor through /proc')(
-    'after SIGKILL, with the janitor killed first',
+  runIf(process.platform === 'linux', 'it finds the reaper through /proc')(
+    'after SIGKILL, with the reaper killed first',
     async () => {
       const project = createProject({ files: { 'a.test.ts': SPINS } })
       const session = await whileSpinning(project, ['run'])
-      process.kill(session.processes().find(({ command }) => command.includes('janitor-script')).pid, 'SIGKILL')
+      process.kill(session.processes().find(({ command }) => command.includes('reaper-script')).pid, 'SIGKILL')
       session.child.kill('SIGKILL')
       await expect.poll(() => isAlive(project.read('spinning')), PATIENTLY).toBe(false)
     },

@@ -70,8 +70,16 @@ test.each([
   expect(read(`const a = ${literal} // @vitest-isolate file`)).toEqual({ per: 'file' })
 })
 
-test('a regular expression of 9 MB is an error of its file', () => {
-  expect(read(`const a = /${'x\\n'.repeat(3e6)}/ // @vitest-isolate file`).error).toContain('regular expression')
+test.each([
+  ['a.test.tsx', 'const same = <T,>(value: T) => value'],
+  ['a.test.ts', 'const count = <number>value'],
+  ['a.test.ts', '@sealed class A { @logged accessor b = 1; constructor(@inject() c) {} }'],
+])('%s with %s hides no annotation', (path, code) => {
+  expect(read(`${code}\n// @vitest-isolate file`, path)).toEqual({ per: 'file' })
+})
+
+test('a file that does not parse gets a notice', () => {
+  expect(read('// @vitest-isolate file\nconst = 1').nearMiss).toContain('does not parse')
 })
 
 const pieces = ['//', '/*', '*/', '`', '"', "'", '\\', '\n', '\r', '{', '}', '$', '/', '<a>', '</', ' ', 'file', 'test']

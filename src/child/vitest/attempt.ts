@@ -1,11 +1,9 @@
-import { performance } from 'node:perf_hooks'
 import type { Test } from '../../shared/vitest/tasks.ts'
 import type { AttemptPosition } from '../../shared/wire/jobs.ts'
 import type { AttemptOptions } from '../../shared/wire/messages.ts'
 
 type Retry = Exclude<Test['retry'], number | undefined>
 
-const { nodeTiming } = performance
 const ORDINARY = { writable: true, enumerable: true, configurable: true }
 
 /** Makes Vitest try a test once, while the test and its hooks see, and may change, its own options. */
@@ -15,18 +13,12 @@ export class SingleAttempt {
   readonly #judgesFails: boolean
   #counts = { retries: 0, repeats: 0 }
   #fails = false
-  #idleBefore = 0
 
   /** `judgesFails` is set where Vitest applies `test.fails` to each attempt, and not only to the last. */
   constructor(test: Test, position: AttemptPosition, judgesFails: boolean) {
     this.#test = test
     this.#position = position
     this.#judgesFails = judgesFails
-  }
-
-  /** How long the attempt has waited, as opposed to computed. */
-  get idleMs(): number {
-    return nodeTiming.idleTime - this.#idleBefore
   }
 
   /** What a runner's hooks are told. */
@@ -38,7 +30,6 @@ export class SingleAttempt {
   begin(): void {
     const test = this.#test
     this.#counts = { retries: retryOf(test).count ?? 0, repeats: test.repeats ?? 0 }
-    this.#idleBefore = nodeTiming.idleTime
     if (this.#position.fails !== undefined) test.fails = this.#position.fails
     onNextRead(test, 'retry', () => 0)
     onNextRead(test, 'repeats', () => 0)

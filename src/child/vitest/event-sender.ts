@@ -3,8 +3,8 @@ import { isPlain } from '../../shared/vitest/plain-result.ts'
 import { type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
 import { encode } from '../../shared/wire/codec.ts'
 import { AMENDED_EVENT, FAILING_EVENT, type TaskUpdate } from '../../shared/wire/messages.ts'
-import { withRealBuiltins } from '../builtins.ts'
-import { residentBytes } from '../own-process.ts'
+import { withRealBuiltins } from '../node/builtins.ts'
+import { residentBytes } from '../node/own-process.ts'
 import type { Host } from './host.ts'
 import type { Sanitizer } from './sanitizer.ts'
 
@@ -59,21 +59,21 @@ export class EventSender {
   }
 
   /** Sends the results below a suite that have changed since their tasks ended, as a hook can change them. */
-  sendAmendments(suite: Task, lateMs: number | undefined): void {
-    for (const task of tasksIn(suite)) if (this.#results.has(task)) this.#amend(task, lateMs)
+  sendAmendments(suite: Task): void {
+    for (const task of tasksIn(suite)) if (this.#results.has(task)) this.#amend(task)
   }
 
   /** A soft assertion writes to the result of its test, even after that has ended. */
-  sendLateFailures(lateMs: number | undefined): void {
+  sendLateFailures(): void {
     withRealBuiltins(() => {
-      for (const [task, { errors }] of this.#results) if (errorCount(task) !== errors) this.#amend(task, lateMs)
+      for (const [task, { errors }] of this.#results) if (errorCount(task) !== errors) this.#amend(task)
     })
   }
 
-  #amend(task: Task, lateMs: number | undefined): void {
+  #amend(task: Task): void {
     const [update, earlier] = [this.#updateOf(task), this.#results.get(task)]
     if (this.#remember(task, update) !== earlier?.update)
-      this.#host.send({ type: 'event', task: task.id, event: AMENDED_EVENT, update, lateMs })
+      this.#host.send({ type: 'event', task: task.id, event: AMENDED_EVENT, update })
   }
 
   #remember(task: Task, sent: TaskUpdate | string): string {

@@ -6,6 +6,8 @@ export interface Host {
   send(message: FromChild): void
   /** For a message that a crash may lose. */
   sendWithNext(message: FromChild): void
+  /** Stops the event loop until the main process says something. Windows cannot. */
+  waitForInput(): void
   /** Says that a job is done. Where the process is paused meanwhile, this settles once in each fork. */
   nextJob(answer?: unknown): Promise<Job>
 }

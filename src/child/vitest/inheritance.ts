@@ -1,5 +1,5 @@
 // A fork has copies of the hooks and fixtures that its template is in the middle of. Their clean-up is the template's.
-import { forkDepth } from '../own-process.ts'
+import { forkDepth } from '../node/own-process.ts'
 import type { Callable } from './internals.ts'
 
 /**

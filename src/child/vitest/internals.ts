@@ -1,7 +1,7 @@
 // The shapes of Vitest's worker that are not public. The end-to-end tests fail when a release changes one.
 
 import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
-import type { REPLACE_FILE } from '../../shared/wire/messages.ts'
+import type { WRITE_FILE } from '../../shared/wire/messages.ts'
 
 export type Callable = (...args: unknown[]) => unknown
 
@@ -11,6 +11,7 @@ export interface Config {
   /** Vitest 4 only. */
   mode?: string
   bail?: number
+  sequence: { seed?: number }
   maxConcurrency: number
   /** Only Vitest 5 can attach to subprocesses. */
   coverage: { enabled?: boolean; provider?: string; autoAttachSubprocess?: boolean }
@@ -49,6 +50,8 @@ export interface Mocker {
 export interface Evaluator {
   runInlinedModule(context: object, code: string, module: InlinedModule): Promise<unknown>
   options: { moduleExecutionInfo?: Map<string, unknown> }
+  /** The modules that are being evaluated, outermost first. */
+  debug: { executionStack: { filename: string }[] }
 }
 
 interface InlinedModule {
@@ -60,10 +63,10 @@ interface InlinedModule {
 
 export interface ModuleRunner {
   mocker?: Mocker
-  /** These two are missing where Node itself loads the modules. */
+  /** These three are missing where Node itself loads the modules. */
   evaluatedModules?: { idToModuleMap: Map<string, ModuleNode> }
   directRequest?(url: string, module: ModuleNode, ...rest: unknown[]): Promise<object>
-  evaluator: Evaluator
+  evaluator?: Evaluator
   import(id: string, ...rest: unknown[]): Promise<{ default?: unknown }>
 }
 
@@ -76,7 +79,7 @@ export interface WorkerState {
   providedContext: unknown
   durations: { environment: number; prepare: number }
   /** A proxy, which sends a call of any name. */
-  rpc: { [REPLACE_FILE](path: string, text: string): Promise<void> }
+  rpc: { [WRITE_FILE](path: string, text: string): Promise<void> }
   moduleExecutionInfo: Map<string, { startOffset: number }>
   evaluatedModules: {
     idToModuleMap: Map<string, EvaluatedModule>
@@ -105,6 +108,8 @@ export interface Runner {
   onBeforeTryTask?(test: Test, attempt: object): unknown
   onAfterTryTask?(test: Test, attempt: object): unknown
   onAfterRetryTask?(test: Test, attempt: object): unknown
+  /** Called in place of a test's own function. */
+  runTask?: ((test: Test) => unknown) | undefined
   onTaskFinished?(test: Test): unknown
   onAfterRunSuite?(suite: Suite): unknown
   /** Missing on a custom runner that does not extend `TestRunner`. */

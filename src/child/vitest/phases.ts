@@ -1,8 +1,7 @@
-import { performance } from 'node:perf_hooks'
 import type { Phase } from '../../shared/wire/messages.ts'
+import { now } from '../node/event-loop.ts'
 import type { Callable, Runner } from './internals.ts'
 
-const now = performance.now.bind(performance)
 const { apply } = Reflect
 
 /** Tells the main process how long what is running may take, before it starts: a stuck process can say nothing. */

@@ -1,10 +1,10 @@
 import { encode } from '../../shared/wire/codec.ts'
-import { withRealBuiltins } from '../builtins.ts'
+import { withRealBuiltins } from '../node/builtins.ts'
 import type { Host } from './host.ts'
 import type { Sanitizer } from './sanitizer.ts'
 import { tidy } from './tidy.ts'
 
-type Listener = (message: unknown) => void
+type Receiver = (message: unknown) => void
 
 /** What Vitest's worker posts: the answer to a request, or a message of birpc. */
 interface Posted {
@@ -18,8 +18,6 @@ interface Posted {
 
 interface Policy {
   log(log: object): void
-  /** For a call whose answer is known in this process. */
-  answer(method: string, args: unknown[]): { value: unknown } | undefined
   savesSnapshots(): boolean
 }
 
@@ -31,16 +29,16 @@ export class Rpc {
   readonly #host: Host
   readonly #sanitizer: Sanitizer
   readonly #policy: Policy
-  #listeners: Listener[] = []
+  #listeners: Receiver[] = []
   #answered: ((error: unknown) => void) | undefined
   #due = 0
 
   readonly transport = {
     post: (message: Posted): void => this.#post(message),
-    on: (listener: Listener): void => {
+    on: (listener: Receiver): void => {
       this.#listeners = [...this.#listeners, listener]
     },
-    off: (listener: Listener): void => {
+    off: (listener: Receiver): void => {
       this.#listeners = this.#listeners.filter((each) => each !== listener)
     },
   }
@@ -75,8 +73,7 @@ export class Rpc {
   #post(message: Posted): void {
     if (message.__vitest_worker_response__) this.#answered?.(message.error)
     else if (message.t === 'q') {
-      const known = this.#policy.answer(message.m, message.a)
-      if (known || this.#endsHere(message)) this.#deliver({ t: 's', i: message.i, r: known?.value })
+      if (this.#endsHere(message)) this.#deliver({ t: 's', i: message.i })
       else this.#passOn(message)
     }
   }
@@ -92,11 +89,11 @@ export class Rpc {
   }
 
   #passOn({ m: method, a: args, i: id }: Posted): void {
+    if (id) this.#due++
     if (method === 'onAsyncLeaks') for (const leak of args[0] as { stack: string }[]) leak.stack = tidy(leak.stack)
     if (method === 'onTaskArtifactRecord' && id) {
       const artifact = withRealBuiltins(() => encode(this.#sanitizer.artifact(args[1])))
       this.#host.send({ type: 'artifact', id, task: String(args[0]), artifact })
     } else this.#host.send({ type: 'call', id, method, args })
-    if (id) this.#due++
   }
 }

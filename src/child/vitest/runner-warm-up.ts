@@ -1,11 +1,13 @@
 // Forks do not learn from each other, so each would be the first to run Vitest's runner, and ours around it. A shared
 // environment runs them on a throwaway file first, and leaves nothing that a real file could see.
+
 import { Buffer } from 'node:buffer'
 import { encodeFrame, FrameReader } from '../../shared/wire/frames.ts'
-import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
-import { withRealBuiltins } from '../builtins.ts'
+import type { LoadJob } from '../../shared/wire/jobs.ts'
+import type { Environment, Feature } from '../feature.ts'
+import { withRealBuiltins } from '../node/builtins.ts'
 import type { Host } from './host.ts'
-import type { Config, ModuleRunner, WorkerState } from './internals.ts'
+import type { Config } from './internals.ts'
 import type { Vitest } from './modules.ts'
 import { RunnerAdapter } from './runner.ts'
 import { Sanitizer } from './sanitizer.ts'
@@ -16,8 +18,8 @@ const CALLS_TO_OPTIMIZE = 300
 const FILE = '/warm-up.test.ts'
 const NO_SNAPSHOTS = { resolvePath: async () => FILE, readSnapshotFile: async () => null }
 
-export async function warmUpRunner(vitest: Vitest, state: WorkerState, start: StartJob): Promise<void> {
-  const { config } = state
+export async function warmUpRunner(environment: Environment, features: Feature[]): Promise<void> {
+  const [{ vitest }, { config }] = [environment, environment.state]
   // A custom runner would be told of the throwaway file's events, and benchmarks have a runner of their own.
   if (config.runner || config.mode === 'benchmark') return
   const expectState = vitest.expect.getState()
@@ -29,13 +31,14 @@ export async function warmUpRunner(vitest: Vitest, state: WorkerState, start: St
     // Vitest makes its limiter once, from the first config that it sees, and a file may yet change the real one.
     maxConcurrency: { valueOf: () => config.maxConcurrency } as never,
   }
-  for (let round = 0; round < ROUNDS; round++) await runThrowawayFile(vitest, state, start, throwaway)
+  for (let round = 0; round < ROUNDS; round++) await runThrowawayFile(environment, features, throwaway)
   for (let call = 0; call < CALLS_TO_OPTIMIZE; call++) withRealBuiltins(() => {})
   for (const key of Object.keys(vitest.expect.getState())) Reflect.deleteProperty(vitest.expect.getState(), key)
   Object.defineProperties(vitest.expect.getState(), before)
 }
 
-async function runThrowawayFile(vitest: Vitest, state: WorkerState, start: StartJob, config: Config): Promise<void> {
+async function runThrowawayFile(real: Environment, features: Feature[], config: Config): Promise<void> {
+  const { vitest, state, start } = real
   const runner = new vitest.TestRunner(config)
   const { constructor: SnapshotClient } = runner.snapshotClient as object
   Object.assign(runner, {
@@ -47,19 +50,20 @@ async function runThrowawayFile(vitest: Vitest, state: WorkerState, start: Start
   })
   const reader = new FrameReader(() => {})
   const send: Host['send'] = (message) => reader.push(Buffer.concat([encodeFrame(message)]))
-  const adapter: RunnerAdapter = new RunnerAdapter(runner, {} as ModuleRunner, {
-    ...{ vitest, start: { ...start, superjson: undefined }, load: { isRepeat: true } as LoadJob },
-    ...{ replaceFile: async () => {}, awaitsAnswer: () => false, onReady() {}, async onLoaded() {}, onJob() {} },
-    calls: { isUsed: false, onLoaded() {} },
+  const environment: Environment = {
+    ...{ ...real, start: { ...start, superjson: undefined } },
     sanitizer: new Sanitizer(vitest, start.budgets, () => state),
     host: {
-      ...{ send, sendWithNext: send },
+      ...{ send, sendWithNext: send, waitForInput() {} },
       async nextJob() {
-        const [file, ...tasks] = (adapter.unit?.tasks.keys() ?? []) as string[]
-        const attempt = { repeat: 0, retry: 0, retries: 0 }
-        return { kind: 'run', leaves: tasks.slice(-1), attempt, lingersIn: [file as string] }
+        const leaves = [...(adapter.unit?.tasks.keys() ?? [])].slice(-1)
+        return { kind: 'run', leaves, attempt: { repeat: 0, retry: 0, retries: 0 }, isFollowed: true }
       },
     },
+  }
+  const adapter: RunnerAdapter = new RunnerAdapter(runner, {
+    ...{ ...environment, load: { isRepeat: true } as LoadJob, hooks: features.map((feature) => feature(environment)) },
+    ...{ writeFile: async () => {}, onReady() {}, async onLoaded() {}, onJob() {} },
   })
   await vitest.startTests([{ filepath: FILE }], runner)
   // Until a real file is loaded, code that declares a test or a hook must fail, as it does without a runner.

@@ -1,36 +1,27 @@
 import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
-import type { Job, LoadJob, StartJob } from '../../shared/wire/jobs.ts'
+import type { Job, LoadJob } from '../../shared/wire/jobs.ts'
 import type { Loaded } from '../../shared/wire/messages.ts'
-import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
-import type { CallHost } from '../call-host.ts'
-import { oneMoreTurn } from '../event-loop.ts'
-import { beginTrial } from '../state/trial.ts'
+import type { Environment, Hooks, LoadedFile } from '../feature.ts'
+import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../node/builtins.ts'
+import { oneMoreTurn } from '../node/event-loop.ts'
 import { matchWholeMessage } from './attempt.ts'
 import { guardContextPolls } from './awaited.ts'
 import { Catcher } from './catcher.ts'
 import { EventSender } from './event-sender.ts'
 import { watchEvents } from './events.ts'
 import { guardFixtures, guardSuiteHooks, guardTestHooks } from './hooks.ts'
-import type { Host } from './host.ts'
-import type { Callable, ModuleRunner, Runner } from './internals.ts'
+import type { Callable, Runner } from './internals.ts'
 import { watchMatchers } from './matchers.ts'
-import type { Vitest } from './modules.ts'
 import { isBounded, Phases } from './phases.ts'
-import type { Sanitizer } from './sanitizer.ts'
-import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
+import { type SnapshotClient, Snapshots, type WriteFile } from './snapshots.ts'
 import { prepareCoverageFolder } from './subprocess-coverage.ts'
 import { describeTree, outlineOf } from './tree.ts'
 import { UnitDriver } from './unit-driver.ts'
 
-export interface RunnerParts {
-  vitest: Vitest
-  start: StartJob
+export interface RunnerParts extends Environment {
   load: LoadJob
-  host: Host
-  sanitizer: Sanitizer
-  calls: Pick<CallHost, 'isUsed' | 'onLoaded'>
-  replaceFile: ReplaceFile
-  awaitsAnswer(): boolean
+  hooks: Hooks[]
+  writeFile: WriteFile
   /** Vitest has set up its globals, and no file is imported yet. */
   onReady(): void
   onLoaded(): Promise<void>
@@ -57,7 +48,7 @@ export class RunnerAdapter {
   #hasScopedFixtures = false
   #takeCoverageFolder: (() => void) | undefined
 
-  constructor(runner: Runner, moduleRunner: ModuleRunner, parts: RunnerParts) {
+  constructor(runner: Runner, parts: RunnerParts) {
     this.#runner = runner
     this.#parts = parts
     this.#events = new EventSender(parts.host, parts.sanitizer, parts.start.reportsMemory)
@@ -67,7 +58,7 @@ export class RunnerAdapter {
       after: (failures) => this.#events.sendFailing(failures),
     })
     guardContextPolls(runner, parts.sanitizer)
-    this.#adaptLoading(moduleRunner)
+    this.#adaptLoading()
     this.#adaptSpans()
     this.#adaptAttempts()
   }
@@ -77,16 +68,16 @@ export class RunnerAdapter {
     const { vitest, sanitizer } = this.#parts
     watchMatchers(vitest, sanitizer, (failure) => {
       this.#events.sendFailing([failure])
-      queueMicrotask(() => this.#events.sendLateFailures(this.unit?.leftovers?.lateMs))
+      queueMicrotask(() => this.#events.sendLateFailures())
     })
     guardFixtures(vitest, this.#catcher, () => {
       this.#hasScopedFixtures = true
     })
   }
 
-  #adaptLoading(moduleRunner: ModuleRunner): void {
+  #adaptLoading(): void {
     const runner = this.#runner
-    const { start, sanitizer, vitest } = this.#parts
+    const { start, sanitizer, vitest, moduleRunner } = this.#parts
     const { importFile, onBeforeCollect, onCollected, onTaskUpdate, onAfterRunSuite } = runner
     const onCleanup = runner.onCleanupWorkerContext?.bind(runner)
     // This is where the fixtures of a worker are torn down.
@@ -113,7 +104,7 @@ export class RunnerAdapter {
     runner.onCollected = async (files) => {
       await onCollected?.call(runner, files)
       this.#takeCoverageFolder = await prepareCoverageFolder(runner.config, vitest)
-      await this.#awaitJob(files[0] as File, moduleRunner)
+      await this.#awaitJob(files[0] as File)
     }
     runner.onAfterRunSuite = async (suite: Suite) => {
       // The tests and their hooks are over. What is left, such as saving snapshots and coverage, needs the real built-ins.
@@ -124,15 +115,14 @@ export class RunnerAdapter {
     }
   }
 
-  async #awaitJob(file: File, moduleRunner: ModuleRunner): Promise<void> {
-    const { load, host, sanitizer, vitest, awaitsAnswer } = this.#parts
+  async #awaitJob(file: File): Promise<void> {
+    const { load, host, sanitizer, vitest, hooks } = this.#parts
     const hasScopedFixtures = (): boolean => this.#hasScopedFixtures
     this.#file = file
     const [unit, loaded] = withRealBuiltins((): [UnitDriver, Loaded] => {
       const unit = new UnitDriver(file, {
         vitest,
         host,
-        awaitsAnswer,
         hasScopedFixtures,
         onJob: (job) => this.#onJob(job),
       })
@@ -147,7 +137,6 @@ export class RunnerAdapter {
         {
           tree,
           outline: outlineOf(file),
-          makesCalls: this.#parts.calls.isUsed,
           maxConcurrency,
           suitesWithHooks: unit.suitesWithHooks,
         },
@@ -157,28 +146,27 @@ export class RunnerAdapter {
     const client = this.#runner.snapshotClient as SnapshotClient | undefined
     if (client && file.mode !== 'skip' && file.result?.state !== 'fail')
       this.#snapshots = await Snapshots.open(client, file.filepath, this.#runner.config)
-    this.#parts.calls.onLoaded()
+    const loadedFile: LoadedFile = { runner: this.#runner, unit, snapshots: this.#snapshots }
+    for (let index = 0; index < hooks.length; index++) hooks[index]?.onLoaded?.(loadedFile)
     await this.#parts.onLoaded()
     this.unit = unit
-    const job = await host.nextJob(loaded)
-    unit.begin(job)
-    if (job.kind !== 'run' || !job.trial) return
-    await beginTrial(job.trial, job.leaves?.map((id) => unit.tasks.get(id)) as Test[], {
-      ...{ vitest, moduleRunner, runner: this.#runner, budgets: this.#parts.start.budgets },
-      setSnapshotCounts: (counts) => this.#snapshots?.leaveSavingToAnother(counts),
-      onState: (report) => host.send({ type: 'state', report }),
-    })
+    await unit.begin(await host.nextJob(loaded))
   }
 
-  #onJob(job: Job): void {
+  async #onJob(job: Job): Promise<void> {
     this.#phases.reset()
     this.#parts.onJob(job)
     this.#takeCoverageFolder?.()
     this.savesSnapshots = job.kind === 'run' && !job.leaves
-    if (this.savesSnapshots) this.#snapshots?.saveThrough(this.#parts.replaceFile)
+    if (this.savesSnapshots) this.#snapshots?.saveThrough(this.#parts.writeFile)
     else this.#snapshots?.leaveSavingToAnother(job.kind === 'run' ? job.snapshotCounts : [])
     // A failed attempt may be retried, so the main process counts the failures.
     if (job.kind === 'run' && job.attempt) this.#runner.config.bail = 0
+    const [{ hooks }, file] = [
+      this.#parts,
+      { runner: this.#runner, unit: this.unit as UnitDriver, snapshots: this.#snapshots },
+    ]
+    for (let index = 0; job.kind === 'run' && index < hooks.length; index++) await hooks[index]?.onRun?.(job, file)
   }
 
   #adaptSpans(): void {
@@ -213,7 +201,7 @@ export class RunnerAdapter {
       await unit.afterSetUp()
       return cleanUps
     }
-    if (name === 'suite.afterAll') await unit.beforeCleanUp()
+    if (name === 'suite.afterAll') unit.beforeCleanUp()
     try {
       return unit.isInInheritedSuite ? undefined : await span()
     } finally {
@@ -248,19 +236,19 @@ export class RunnerAdapter {
     const { unit } = this
     const { host } = this.#parts
     const task = unit?.tasks.get(id)
-    if (!unit || !task || !unit.includes(task)) return
+    if (!unit || !task) return
     unit.onEvent(task, event)
+    if (!unit.includes(task)) return
     if (event === 'test-prepare') {
       this.latestTest = task
       if (task.result?.state === 'run') unit.attempt?.begin()
     } else if (event === 'test-finished') {
       this.#resumeAfter.get(task)?.()
       const options = task === this.latestTest && unit.attempt?.optionsAfter(this.#lastErrorOf(task))
-      if (options) host.sendWithNext({ type: 'attempt', options, idleMs: unit.attempt?.idleMs ?? 0 })
+      if (options) host.sendWithNext({ type: 'attempt', options })
     }
     const endsFile = task === this.#file && event === 'suite-finished'
-    if (endsFile || (task.type === 'suite' && event === 'after-hook-end'))
-      this.#events.sendAmendments(task, unit.leftovers?.lateMs)
+    if (endsFile || (task.type === 'suite' && event === 'after-hook-end')) this.#events.sendAmendments(task)
     const changes = event === 'test-finished' || endsFile ? this.#snapshots?.takeChanges(id) : undefined
     if (changes) host.sendWithNext({ type: 'snapshots', changes })
     this.#events.send(task, event)

@@ -1,10 +1,10 @@
 import type { File } from '../../shared/vitest/tasks.ts'
 import type { SaveSnapshotsJob } from '../../shared/wire/jobs.ts'
 import type { Runner } from './internals.ts'
-import { type ReplaceFile, type SnapshotClient, Snapshots } from './snapshots.ts'
+import { type SnapshotClient, Snapshots, type WriteFile } from './snapshots.ts'
 
 /** Lets Vitest's runner end a file that it has not run, so that it saves and judges the snapshots as on any pool. */
-export async function saveSnapshots(runner: Runner, job: SaveSnapshotsJob, replaceFile: ReplaceFile): Promise<void> {
+export async function saveSnapshots(runner: Runner, job: SaveSnapshotsJob, writeFile: WriteFile): Promise<void> {
   const { filepath } = job
   const file = {
     type: 'suite',
@@ -17,7 +17,7 @@ export async function saveSnapshots(runner: Runner, job: SaveSnapshotsJob, repla
   file.file = file
   const snapshots = await Snapshots.open(runner.snapshotClient as SnapshotClient, filepath, runner.config)
   snapshots.merge(job)
-  snapshots.saveThrough(replaceFile)
+  snapshots.saveThrough(writeFile)
   await runner.onAfterRunSuite?.(file)
   const [error] = file.result?.errors ?? []
   if (error) throw error

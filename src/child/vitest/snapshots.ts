@@ -3,7 +3,7 @@ import type { SaveSnapshotsJob } from '../../shared/wire/jobs.ts'
 import type { InlineSnapshot, SnapshotChanges, SnapshotTotals } from '../../shared/wire/snapshots.ts'
 import type { Config } from './internals.ts'
 
-export type ReplaceFile = (path: string, text: string) => Promise<void>
+export type WriteFile = (path: string, text: string) => Promise<void>
 type Counter = Map<string, number> & { total(): number }
 type OwnedInline = InlineSnapshot & { testId?: string }
 
@@ -17,7 +17,7 @@ interface SnapshotState extends Record<keyof SnapshotTotals, Counter> {
   _inlineSnapshots: OwnedInline[]
   _inlineSnapshotStacks: OwnedInline[]
   _rawSnapshots: unknown[]
-  environment: { saveSnapshotFile: ReplaceFile }
+  environment: { saveSnapshotFile: WriteFile }
 }
 
 export interface SnapshotClient {
@@ -62,8 +62,13 @@ export class Snapshots {
     this.#client.finish = async () => ({ unchecked: 0 })
   }
 
-  saveThrough(replaceFile: ReplaceFile): void {
-    if (!this.#config.snapshotEnvironment) this.#state.environment.saveSnapshotFile = replaceFile
+  saveThrough(writeFile: WriteFile): void {
+    if (!this.#config.snapshotEnvironment) this.#state.environment.saveSnapshotFile = writeFile
+  }
+
+  /** Whether any snapshot has been taken since `takeChanges` was last called. */
+  get hasChanged(): boolean {
+    return TOTALS.some((name) => this.#state[name].total() !== this.#sent.totals[name])
   }
 
   /** What changed since the last call, which `testId` has just ended. The first call always answers. */

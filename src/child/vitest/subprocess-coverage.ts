@@ -3,7 +3,7 @@
 import { renameSync } from 'node:fs'
 import process from 'node:process'
 import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
-import { ownPid } from '../own-process.ts'
+import { ownPid } from '../node/own-process.ts'
 import type { Config } from './internals.ts'
 import type { Vitest } from './modules.ts'
 

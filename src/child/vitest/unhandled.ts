@@ -1,6 +1,6 @@
 import process from 'node:process'
 import { encode } from '../../shared/wire/codec.ts'
-import { withRealBuiltins } from '../builtins.ts'
+import { withRealBuiltins } from '../node/builtins.ts'
 import type { Host } from './host.ts'
 import type { WorkerState } from './internals.ts'
 import type { Sanitizer } from './sanitizer.ts'
@@ -12,7 +12,7 @@ export function catchUnhandled(
   state: WorkerState,
   host: Host,
   sanitizer: Sanitizer,
-  moment: () => { latestTest: string | undefined; lateMs: number | undefined },
+  latestTest: () => string | undefined,
 ): void {
   const events: NodeJS.EventEmitter = process
   const listenerCount = events.listenerCount.bind(events)
@@ -26,7 +26,7 @@ export function catchUnhandled(
         VITEST_TEST_PATH: state.filepath,
       }
       const failure = withRealBuiltins(() => encode({ ...sanitizer.failure(thrown), ...origin }))
-      host.send({ type: 'unhandled', failure, kind, ...moment() })
+      host.send({ type: 'unhandled', failure, kind, latestTest: latestTest() })
     })
   }
 }

@@ -1,10 +1,8 @@
 import { type File, type Suite, type Task, type Test, tasksIn } from '../../shared/vitest/tasks.ts'
 import type { Job, RunJob } from '../../shared/wire/jobs.ts'
-import { findHolding } from '../activity/holding.ts'
-import { Leftovers } from '../activity/leftovers.ts'
-import { PendingWork } from '../activity/pending-work.ts'
-import { withRealBuiltins } from '../builtins.ts'
-import { forkDepth } from '../own-process.ts'
+import { withRealBuiltins } from '../node/builtins.ts'
+import { findHolding } from '../node/holding.ts'
+import { forkDepth } from '../node/own-process.ts'
 import { SingleAttempt } from './attempt.ts'
 import type { Host } from './host.ts'
 import type { Vitest } from './modules.ts'
@@ -13,24 +11,22 @@ import { Narrowing } from './narrowing.ts'
 interface Parts {
   vitest: Vitest
   host: Host
-  awaitsAnswer(): boolean
   hasScopedFixtures(): boolean
   /** Called as a job takes over, in the process that does it. */
-  onJob(job: Job): void
+  onJob(job: Job): Promise<void>
 }
 
 /** Steers Vitest's runner through a loaded file, to the tests or the set-up that the current job asks for. */
 export class UnitDriver {
   readonly tasks: Map<string, Task>
   attempt: SingleAttempt | undefined
-  leftovers: Leftovers | undefined
   readonly #file: File
   readonly #parts: Parts
   /** The suites that the runner is in, each with the depth of the fork that entered it. */
   readonly #open: { suite: Suite; depth: number }[] = []
   #job: Job | undefined
   #narrowing: Narrowing | undefined
-  #assertionsBefore = 0
+  #hasStartedTest = false
 
   constructor(file: File, parts: Parts) {
     this.#file = file
@@ -42,18 +38,30 @@ export class UnitDriver {
     return this.#job?.kind === 'run' && Boolean(this.#job.leaves?.length)
   }
 
+  /** The innermost suite that the runner is in. */
+  get openSuite(): Suite | undefined {
+    return this.#open[this.#open.length - 1]?.suite
+  }
+
+  /** Whether a suite or a fixture that this process has set up has yet to be cleaned up. */
+  get hasCleanUpAhead(): boolean {
+    const isOwn = ({ suite, depth }: { suite: Suite; depth: number }): boolean =>
+      depth === forkDepth() && this.hasHooks(suite)
+    return this.#open.some(isOwn) || this.#parts.hasScopedFixtures()
+  }
+
   /** Whether the runner is about to clean up after a set-up that the template ran, and will clean up after. */
   get isInInheritedSuite(): boolean {
     return (this.#open.at(-1)?.depth ?? Number.POSITIVE_INFINITY) < forkDepth()
   }
 
   get suitesWithHooks(): string[] {
-    return [...this.tasks.values()].flatMap((task) => (task.type === 'suite' && this.#hasHooks(task) ? [task.id] : []))
+    return [...this.tasks.values()].flatMap((task) => (task.type === 'suite' && this.hasHooks(task) ? [task.id] : []))
   }
 
   /** Whether the runner is in a suite that has no hooks of its own, on its way to or from a single test. */
   get isInBareSuite(): boolean {
-    return this.#isBare(this.#open[this.#open.length - 1]?.suite)
+    return this.#isBare(this.openSuite)
   }
 
   /** Follows the runner through such a suite, and returns it if nothing has happened there that is worth a message. */
@@ -70,7 +78,7 @@ export class UnitDriver {
     return this.#narrowing?.includes(task) ?? true
   }
 
-  begin(job: Job): void {
+  begin(job: Job): Promise<void> {
     this.#job = job
     withRealBuiltins(() => {
       if (job.kind === 'run') this.#select(job)
@@ -79,7 +87,7 @@ export class UnitDriver {
         for (const [id, state] of job.states) Object.assign(this.tasks.get(id) as Task, { result: { state } })
       }
     })
-    this.#parts.onJob(job)
+    return this.#parts.onJob(job)
   }
 
   onEvent(task: Task, event: string): void {
@@ -104,39 +112,29 @@ export class UnitDriver {
 
   /** Call once a suite's `beforeAll` hooks have passed. A template waits here for the jobs of its forks. */
   async afterSetUp(): Promise<void> {
-    const suite = this.#open.at(-1)?.suite
+    const suite = this.openSuite
     if (!suite || !this.#isTarget(suite)) return
-    this.begin(await this.#parts.host.nextJob())
+    await this.begin(await this.#parts.host.nextJob())
     // A fork that was made for a run that has since been cancelled has no tests.
     if (!this.includes(suite)) this.#narrowing = Narrowing.around(suite)
     withRealBuiltins(() => this.#narrowing?.apply(suite))
   }
 
   /** Call before a suite's `afterAll` hooks. */
-  async beforeCleanUp(): Promise<void> {
-    const [job, suite] = [this.#job, this.#open.at(-1)?.suite]
-    if (!suite) return
-    if (job?.kind !== 'run') {
-      this.#assertionsBefore = this.#assertions
-      return this.#narrowing?.undo(suite)
-    }
-    const isFile = suite === this.#file
-    const hasOwnCleanUp = !this.isInInheritedSuite && this.#hasHooks(suite)
-    if (job.lingersIn?.includes(suite.id) && (isFile || hasOwnCleanUp))
-      await this.leftovers?.linger(suite.id, this.#hasCleanUpAhead())
-    if (isFile) this.leftovers?.giveUp()
+  beforeCleanUp(): void {
+    const suite = this.openSuite
+    if (suite && this.#job?.kind !== 'run') this.#narrowing?.undo(suite)
   }
 
   /** Call after them. Vitest fails a suite in which it finds no test. */
   afterCleanUp(): void {
-    const suite = this.#open.at(-1)?.suite
-    if (this.#job?.kind === 'tear-down' && this.#assertions > this.#assertionsBefore)
-      this.#parts.host.sendWithNext({ type: 'asserted' })
+    const suite = this.openSuite
     if (suite && !hasTests(suite)) this.#narrowing?.undo(suite)
   }
 
-  get #assertions(): number {
-    return (this.#parts.vitest.expect.getState() as { assertionCalls: number }).assertionCalls
+  /** Any of them may clean up: a `beforeAll` by what it returns. */
+  hasHooks(suite: Suite): boolean {
+    return this.#hooksOf(suite, 'afterAll') + this.#hooksOf(suite, 'aroundAll') + this.#hooksOf(suite, 'beforeAll') > 0
   }
 
   #select({ leaves: ids, attempt }: RunJob): void {
@@ -147,15 +145,10 @@ export class UnitDriver {
   }
 
   #onTestStart(): void {
-    const { host, awaitsAnswer } = this.#parts
-    if (this.isPartOfFile && !this.leftovers) {
-      const holding = findHolding(this.#hasCleanUpAhead())
-      if (holding !== 'nothing') host.sendWithNext({ type: 'holds', holding })
-      this.leftovers = new Leftovers(
-        host.send,
-        new PendingWork(awaitsAnswer, (this.#job as RunJob).awaitsSetUp === true),
-      )
-    }
+    if (!this.isPartOfFile || this.#hasStartedTest) return
+    this.#hasStartedTest = true
+    const holding = findHolding(this.hasCleanUpAhead)
+    if (holding !== 'nothing') this.#parts.host.sendWithNext({ type: 'holds', holding })
   }
 
   #narrow(suite: Suite): void {
@@ -163,22 +156,11 @@ export class UnitDriver {
   }
 
   #isBare(task: Task | undefined): boolean {
-    return this.attempt !== undefined && task?.type === 'suite' && task !== this.#file && !this.#hasHooks(task)
+    return this.attempt !== undefined && task?.type === 'suite' && task !== this.#file && !this.hasHooks(task)
   }
 
   #isTarget(suite: Suite): boolean {
     return this.#job?.kind === 'set-up' && this.#job.suite === suite.id
-  }
-
-  #hasCleanUpAhead(): boolean {
-    const isOwn = ({ suite, depth }: { suite: Suite; depth: number }): boolean =>
-      depth === forkDepth() && this.#hasHooks(suite)
-    return this.#open.some(isOwn) || this.#parts.hasScopedFixtures()
-  }
-
-  /** Any of them may clean up: a `beforeAll` by what it returns. */
-  #hasHooks(suite: Suite): boolean {
-    return this.#hooksOf(suite, 'afterAll') + this.#hooksOf(suite, 'aroundAll') + this.#hooksOf(suite, 'beforeAll') > 0
   }
 
   #hooksOf(suite: Suite, name: string): number {

@@ -1,18 +1,17 @@
-import { executionAsyncResource } from 'node:async_hooks'
 import process from 'node:process'
-import type { Links } from '../../features/preload/child/links.ts'
 import { BUILT_IN_ENVIRONMENTS } from '../../shared/vitest/environments.ts'
 import { encode } from '../../shared/wire/codec.ts'
 import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
-import { REPLACE_FILE } from '../../shared/wire/messages.ts'
-import { settles } from '../activity/settling.ts'
-import { pendingTimers } from '../activity/timers.ts'
-import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../builtins.ts'
-import { CallHost } from '../call-host.ts'
-import { finishWork, oneMoreTurn } from '../event-loop.ts'
-import { forkDepth } from '../own-process.ts'
+import { type FromChild, WRITE_FILE } from '../../shared/wire/messages.ts'
+import type { Environment, Feature, Hooks } from '../feature.ts'
+import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../node/builtins.ts'
+import { finishWork, oneMoreTurn } from '../node/event-loop.ts'
+import { followImports } from '../node/origin.ts'
+import { forkDepth } from '../node/own-process.ts'
+import { settles } from '../node/settling.ts'
 import type { Host } from './host.ts'
 import type { Config, ModuleRunner, RunnerClass, Traces, WorkerState } from './internals.ts'
+import { Logs } from './logs.ts'
 import type { Vitest } from './modules.ts'
 import { Rpc } from './rpc.ts'
 import { RunnerAdapter, type RunnerParts } from './runner.ts'
@@ -21,43 +20,45 @@ import { Sanitizer } from './sanitizer.ts'
 import { saveSnapshots } from './save-snapshots.ts'
 import { prepareStackMaps } from './stack-maps.ts'
 import { assignFile, assignIds, beforeMakingRunner } from './start.ts'
-import { tidy } from './tidy.ts'
-import { draftLogs } from './unflushed-logs.ts'
 import { catchUnhandled } from './unhandled.ts'
 
 const { nextTick } = process
 
 const RUNNER_ID = 'vitest-isolate:runner'
 
+type Stage =
+  | { kind: 'starting' }
+  /** Vitest has made its state, and sets up its globals. */
+  | { kind: 'preparing'; state: WorkerState }
+  /** It waits for a file, or loads one. */
+  | { kind: 'ready'; state: WorkerState; moduleRunner: ModuleRunner; decodeStackMaps(): void }
+  | { kind: 'file'; state: WorkerState; adapter: RunnerAdapter; decodeStackMaps(): void }
+  | { kind: 'saving-snapshots'; state: WorkerState }
+
 /** Takes Vitest's own worker through its life, start to stop, for one file. */
 export class Worker {
-  /** Set once the file is known. */
-  calls: CallHost | undefined
+  /** Filled once the environment is set up. */
+  readonly hooks: Hooks[] = []
   readonly #vitest: Vitest
   readonly #start: StartJob
   readonly #host: Host
+  readonly #features: Feature[]
   readonly #sanitizer: Sanitizer
+  readonly #logs: Logs
   readonly #rpc: Rpc
   readonly #depth = forkDepth()
-  #state: WorkerState | undefined
-  #moduleRunner: ModuleRunner | undefined
-  #links: Links | undefined
-  #adapter: RunnerAdapter | undefined
-  #onLog: (() => void) | undefined
-  #decodeStackMaps: () => void = () => {}
-  #isLogFromLoad = false
-  #isSavingSnapshots = false
-  #timersOfLoad: Set<object> | undefined
+  #stage: Stage = { kind: 'starting' }
 
-  constructor(vitest: Vitest, start: StartJob, host: Host) {
+  constructor(vitest: Vitest, start: StartJob, host: Host, features: Feature[]) {
     this.#vitest = vitest
     this.#start = start
     this.#host = host
+    this.#features = features
     this.#sanitizer = new Sanitizer(vitest, start.budgets, () => this.#state)
+    this.#logs = new Logs(host)
     this.#rpc = new Rpc(host, this.#sanitizer, {
-      log: (log) => this.#log(log),
-      answer: (method, args) => this.#links?.answer(method, args),
-      savesSnapshots: () => this.#adapter?.savesSnapshots ?? this.#isSavingSnapshots,
+      log: (log) => this.#logs.send(log),
+      savesSnapshots: () => this.#adapter?.savesSnapshots ?? this.#stage.kind === 'saving-snapshots',
     })
   }
 
@@ -84,38 +85,35 @@ export class Worker {
     let error = await this.#rpc.request(start)
     if (!error) {
       error = await this.#rpc.request(run)
-      // A whole file ends as on stock Vitest, where no later test gives its leftovers time.
+      // Stock Vitest's worker lives on for a moment, in which an assertion behind a read that nobody awaits is met.
       await (this.#adapter?.unit?.isPartOfFile ? finishWork() : oneMoreTurn())
       const stopError = await this.#rpc.request({ __vitest_worker_request__: true, type: 'stop' })
       error ??= stopError
     }
     restoreBuiltins()
-    this.#links?.onEnd()
     return error ? withRealBuiltins(() => encode(this.#sanitizer.failure(error))) : undefined
-  }
-
-  /** The code that Vite made of a file, which is what a stack's positions refer to. */
-  sourceOf(file: string): string | undefined {
-    return this.#state?.evaluatedModules.idToModuleMap.get(file)?.meta?.code
   }
 
   receive(message: unknown): void {
     this.#rpc.receive(message)
   }
 
-  proceed(isFinal: boolean): void {
-    this.#adapter?.unit?.leftovers?.proceed(isFinal)
+  /** Returns whether a feature has kept the message from the main process. */
+  intercept(message: FromChild): boolean {
+    for (let index = 0; index < this.hooks.length; index++) if (this.hooks[index]?.intercept?.(message)) return true
+    return false
   }
 
   prepareToFork(): void {
-    withRealBuiltins(this.#decodeStackMaps)
+    if ('decodeStackMaps' in this.#stage) withRealBuiltins(this.#stage.decodeStackMaps)
   }
 
-  #log(log: { origin?: string }): void {
-    this.#onLog?.()
-    const isFromLoad = this.#isLogFromLoad
-    this.#isLogFromLoad = false
-    this.#host.send({ type: 'log', log: { ...log, origin: log.origin && tidy(log.origin) }, isFromLoad })
+  get #state(): WorkerState | undefined {
+    return this.#stage.kind === 'starting' ? undefined : this.#stage.state
+  }
+
+  get #adapter(): RunnerAdapter | undefined {
+    return this.#stage.kind === 'file' ? this.#stage.adapter : undefined
   }
 
   async #setUpEnvironment(context: unknown): Promise<() => Promise<void>> {
@@ -127,8 +125,8 @@ export class Worker {
   }
 
   async #runFile(method: 'run' | 'collect', state: WorkerState, traces: Traces): Promise<void> {
-    this.#state = state
-    beforeMakingRunner(traces, () => this.#awaitFile(state))
+    this.#stage = { kind: 'preparing', state }
+    beforeMakingRunner(traces, () => this.#awaitFile(this.#stage as Extract<Stage, { kind: 'ready' }>))
     await this.#vitest.runBaseTests(method, state, traces)
     // Vitest's RPC may have put a test's `nextTick` back since the runner restored it.
     if (process.nextTick !== nextTick) restoreBuiltins()
@@ -136,59 +134,56 @@ export class Worker {
 
   #onModuleRunner(moduleRunner: ModuleRunner): void {
     const state = this.#state as WorkerState
-    this.#moduleRunner = moduleRunner
-    this.#decodeStackMaps = prepareStackMaps(state)
-    catchUnhandled(state, this.#host, this.#sanitizer, () => ({
-      latestTest: this.#adapter?.latestTest?.name,
-      lateMs: this.#adapter?.unit?.leftovers?.lateMs,
-    }))
+    this.#stage = { kind: 'ready', state, moduleRunner, decodeStackMaps: prepareStackMaps(state) }
+    // Where Node itself loads the modules, Vitest has no evaluator.
+    followImports(moduleRunner.evaluator?.debug.executionStack ?? [])
+    catchUnhandled(state, this.#host, this.#sanitizer, () => this.#adapter?.latestTest?.name)
   }
 
-  async #awaitFile(state: WorkerState): Promise<void> {
+  async #awaitFile({ state, moduleRunner, decodeStackMaps }: Extract<Stage, { kind: 'ready' }>): Promise<void> {
     state.ctx.files.length = 0
-    if (this.#start.isShared) {
-      await warmUpRunner(this.#vitest, state, this.#start)
-      const { Links, warmPage } = await import('../../features/preload/child/index.ts')
-      warmPage()
-      const { evaluator } = this.#moduleRunner as ModuleRunner
-      this.#links = new Links(evaluator, state.config, this.#host, this.#start.isWatching)
+    const environment: Environment = {
+      ...{
+        vitest: this.#vitest,
+        start: this.#start,
+        host: this.#host,
+        sanitizer: this.#sanitizer,
+        state,
+        moduleRunner,
+      },
+      awaitsAnswer: () => this.awaitsAnswer,
+      answer: (id, value) => this.#rpc.receive({ t: 's', i: id, r: value }),
     }
-    let job = await this.#host.nextJob()
-    while (job.kind === 'link' || job.kind === 'check-links')
-      job = await this.#host.nextJob(job.kind === 'link' ? await this.#links?.link(job) : this.#links?.check(job))
-    const replaceFile = (path: string, text: string): Promise<void> => state.rpc[REPLACE_FILE](path, text)
-    this.#isSavingSnapshots = job.kind === 'save-snapshots'
-    if (job.kind === 'save-snapshots') return saveSnapshots(new this.#vitest.TestRunner(state.config), job, replaceFile)
+    if (this.#start.isShared) await warmUpRunner(environment, this.#features)
+    this.hooks.push(...this.#features.map((feature) => feature(environment)))
+    for (const hooks of this.hooks) await hooks.onEnvironment?.()
+    const job = await this.#host.nextJob()
+    const writeFile = (path: string, text: string): Promise<void> => state.rpc[WRITE_FILE](path, text)
+    if (job.kind === 'save-snapshots') {
+      this.#stage = { kind: 'saving-snapshots', state }
+      return saveSnapshots(new this.#vitest.TestRunner(state.config), job, writeFile)
+    }
     const load = job as LoadJob
     assignFile(state, load, forkDepth() > this.#depth)
-    const calls = new CallHost(state, this.#moduleRunner as ModuleRunner, this.#sanitizer, this.#host)
-    this.calls = calls
-    this.#adoptRunner(state.config, {
-      calls,
-      ...{ vitest: this.#vitest, start: this.#start, host: this.#host, sanitizer: this.#sanitizer, load, replaceFile },
-      awaitsAnswer: () => this.awaitsAnswer,
-      onReady: () => {
-        this.#onLog = draftLogs(state, (draft) => {
-          this.#isLogFromLoad = this.#timersOfLoad?.has(executionAsyncResource()) === true
-          this.#host.send({ type: 'draft', draft })
-        })
+    for (const hooks of this.hooks) hooks.onLoad?.()
+    const parts: RunnerParts = {
+      ...{ ...environment, load, writeFile, hooks: this.hooks },
+      onReady: () => this.#logs.sendDrafts(state),
+      onLoaded: async () => {
+        // What a file logs a moment after it has loaded is part of the load.
+        await settles(() => this.awaitsAnswer)
+        this.#logs.noteTimersOfLoad()
       },
-      onLoaded: () => this.#noteWorkOfLoad(),
       onJob: (next) => next.kind === 'run' && next.ids && assignIds(state, next.ids),
+    }
+    this.#adoptRunner(parts, (adapter) => {
+      this.#stage = { kind: 'file', state, adapter, decodeStackMaps }
     })
   }
 
-  /** What a file logs a moment after it has loaded is part of the load, and shows once. */
-  async #noteWorkOfLoad(): Promise<void> {
-    this.#links?.onLoaded()
-    await settles(() => this.awaitsAnswer)
-    const timers = withRealBuiltins(() => new Set(pendingTimers().map(({ timer }) => timer)))
-    if (timers.size > 0) this.#timersOfLoad = timers
-  }
-
   /** Vitest imports `config.runner` next. It gets the runner that it would have built, with the adapter on it. */
-  #adoptRunner(config: Config, parts: RunnerParts): void {
-    const moduleRunner = this.#moduleRunner as ModuleRunner
+  #adoptRunner(parts: RunnerParts, onAdapted: (adapter: RunnerAdapter) => void): void {
+    const [moduleRunner, { config }] = [parts.moduleRunner, parts.state]
     const { import: importModule } = moduleRunner
     const custom = config.runner
     config.runner = RUNNER_ID
@@ -200,8 +195,9 @@ export class Worker {
       if (typeof Base !== 'function') throw new TypeError(`The runner ${custom} must export a class as its default.`)
       const adapt = (): object => {
         const runner = new (Base as RunnerClass)(config)
-        this.#adapter = new RunnerAdapter(runner, moduleRunner, parts)
-        this.#adapter.guardMatchersAndFixtures()
+        const adapter = new RunnerAdapter(runner, parts)
+        adapter.guardMatchersAndFixtures()
+        onAdapted(adapter)
         return runner
       }
       return { default: new Proxy(Base, { construct: adapt }) }

@@ -1,3 +1,16 @@
+declare module '../../shared/wire/jobs.ts' {
+  interface FeatureJobs {
+    link: LinkJob
+    'check-links': CheckLinksJob
+  }
+}
+
+declare module '../../shared/wire/messages.ts' {
+  interface FeatureMessages {
+    'preload:needs': { type: 'preload:needs'; needs: Need[] }
+  }
+}
+
 /** Something that a process had to resolve, read or compile for itself. */
 export type Need =
   /** A module that Vite transformed. */
@@ -6,11 +19,6 @@ export type Need =
   | `import ${string}`
   /** A request of `require`, with the folders that it is looked for in. */
   | `require ${string}`
-
-export interface NeedsMessage {
-  type: 'needs'
-  needs: Need[]
-}
 
 /** Follows `start` or another `link`. Prepares modules for the files that will be forked, and evaluates none. */
 export interface LinkJob {

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
+import { groupsOf } from '../../shared/vitest/order.ts'
 import { ancestorsOf, type File, type Suite, type Task, tasksIn } from '../../shared/vitest/tasks.ts'
-import { groupsOf } from './order.ts'
 
 export type PlanNode = Scope | Unit | Skipped
 
@@ -29,8 +29,6 @@ export interface Unit {
   home: Suite
   /** The scope whose template it is forked from. Without one it starts from the loaded file. */
   setUp: Scope | undefined
-  /** The suites around it in which other work comes after it. */
-  lingersIn: Suite[]
 }
 
 /** A leaf with nothing to run. */
@@ -67,7 +65,7 @@ export function planFile(file: File, settings: Settings): Plan {
   const scopes = new Map<Suite, Scope>()
   const nodeOf = (
     task: Task,
-    inheritedWish: unknown,
+    inheritedSetup: unknown,
     outerSetUp: Scope | undefined,
     hasOuterHooks: boolean,
   ): PlanNode[] => {
@@ -76,14 +74,14 @@ export function planFile(file: File, settings: Settings): Plan {
       if (!unit) return [{ kind: 'skipped', task }]
       return unit.leaves[0] === task ? [unit] : []
     }
-    const wish = task.meta.isolateSetup ?? inheritedWish
-    const sharesSetUp = wish === 'once' && settings.suitesWithHooks.has(task.id) && isSplit(task, unitOf)
+    const setup = task.meta.isolateSetup ?? inheritedSetup
+    const sharesSetUp = setup === 'once' && settings.suitesWithHooks.has(task.id) && isSplit(task, unitOf)
     const scope: Scope = { kind: 'scope', suite: task, groups: [], sharesSetUp, outerSetUp, takes: 0 }
     scopes.set(task, scope)
     // Each template below runs these hooks too, and one's clean-up could undo them under another's tests.
     const hasRepeatedHooks = !sharesSetUp && (hasOuterHooks || settings.suitesWithHooks.has(task.id))
     scope.groups = groupsOf(task, settings.seed).map(({ concurrent, tasks }) => {
-      const nodes = tasks.flatMap((child) => nodeOf(child, wish, sharesSetUp ? scope : outerSetUp, hasRepeatedHooks))
+      const nodes = tasks.flatMap((child) => nodeOf(child, setup, sharesSetUp ? scope : outerSetUp, hasRepeatedHooks))
       return { nodes, concurrent: concurrent && !(hasRepeatedHooks && nodes.some(hasSharedSetUp)) }
     })
     return [scope]
@@ -100,7 +98,7 @@ export function planFile(file: File, settings: Settings): Plan {
 }
 
 /** The message for the first annotation in `meta` that means nothing. */
-export function findBadWish(file: File): string | undefined {
+export function findBadAnnotation(file: File): string | undefined {
   const allowed = { isolate: ['test', 'suite'], isolateSetup: ['each', 'once'] }
   for (const { name, meta } of tasksIn(file)) {
     for (const [key, values] of Object.entries(allowed)) {
@@ -120,17 +118,17 @@ function groupIntoUnits(file: File, { per, seed }: Settings): Map<Task, Unit> {
     leaves: [],
     home: file,
     setUp: undefined,
-    lingersIn: [],
   })
   const rest = create('file')
   const visit = (task: Task, inherited: unknown, outerSuite: Unit | undefined): void => {
-    const wish = task.meta.isolate ?? inherited
-    const suite = outerSuite ?? (wish === 'suite' && task.type === 'suite' ? create('suite') : undefined)
+    const isolate = task.meta.isolate ?? inherited
+    const suite = outerSuite ?? (isolate === 'suite' && task.type === 'suite' ? create('suite') : undefined)
     if (task.type === 'suite' && !isLeaf(task)) {
-      for (const group of groupsOf(task, seed)) for (const child of group.tasks) visit(child, wish, suite)
+      for (const group of groupsOf(task, seed)) for (const child of group.tasks) visit(child, isolate, suite)
       return
     }
-    const shared = wish === 'test' ? undefined : (suite ?? (per === 'file' && wish === undefined ? rest : undefined))
+    const shared =
+      isolate === 'test' ? undefined : (suite ?? (per === 'file' && isolate === undefined ? rest : undefined))
     const unit = shared ?? create(task.type === 'suite' || task.result !== undefined ? 'suite' : 'test')
     unit.leaves.push(task)
     unitOf.set(task, unit)
@@ -151,17 +149,9 @@ function isSplit(suite: Suite, unitOf: Map<Task, Unit>): boolean {
 }
 
 function placeUnits(plan: Plan, scopes: Map<Suite, Scope>): void {
-  const hasLaterUnits = new Set<Suite>()
-  for (const unit of plan.units.toReversed()) {
+  for (const unit of plan.units) {
     const home = scopes.get(unit.home)
     unit.setUp = home?.sharesSetUp ? home : home?.outerSetUp
-    const around = [unit.home, ...ancestorsOf(unit.home)]
-    // Concurrent tests may outlast it, another attempt may follow, and a shared clean-up comes after it.
-    const mayBeLast = !unit.leaves[0]?.concurrent && likelyAttempts(unit) === 1
-    unit.lingersIn = around.filter(
-      (suite) => hasLaterUnits.has(suite) || !mayBeLast || (unit.setUp && suite === suite.file),
-    )
-    for (const suite of around) hasLaterUnits.add(suite)
     ;(unit.setUp ?? plan).takes += likelyAttempts(unit)
   }
   for (const scope of scopes.values()) if (scope.sharesSetUp) (scope.outerSetUp ?? plan).takes++

@@ -1,5 +1,5 @@
 // Each test's process is put in a job object, which also holds all that it starts, detached or not. Windows ends the
-// jobs when the main process dies, so no janitor is needed.
+// jobs when the main process dies, so no reaper is needed.
 import type { Platform, ProcessInfo } from './platform.ts'
 import { loadWindowsAddon, type WindowsAddon } from './windows-addon.ts'
 

@@ -19,7 +19,7 @@ export interface Launch {
   onWaiting?: ((stderr: Buffer) => void) | undefined
 }
 
-const ENTRY = new URL('../../child/entry.js', import.meta.url).href
+const ENTRY = new URL('../../child.js', import.meta.url).href
 const LAST_WORDS_MS = 50
 
 /** Starts a new Node process each time. All that this package knows of Tinypool is in this file. */

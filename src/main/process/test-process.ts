@@ -1,14 +1,30 @@
 import type { Job } from '../../shared/wire/jobs.ts'
-import type { AttemptOptions, FromChild, Hazard } from '../../shared/wire/messages.ts'
-import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
+import type { FeatureOrder, FromChild, Hazard } from '../../shared/wire/messages.ts'
 import { describeDeath, type Failure, failure } from '../supervise/endings.ts'
-import { type Ending, Supervisor } from '../supervise/supervisor.ts'
+import { type Ending, type Rules, Supervisor } from '../supervise/supervisor.ts'
 import { UnflushedLogs } from '../supervise/unflushed-logs.ts'
-import type { Log } from '../vitest/message-validator.ts'
+import type { Log, MessageValidator } from '../vitest/message-validator.ts'
+import type { Listener, ProcessEvent } from './events.ts'
 import { ForkServer } from './fork-server.ts'
-import type { Caller, Cancellable, Owner } from './owner.ts'
 import type { ProcessHandle } from './process-handle.ts'
 import type { SocketServer } from './socket-server.ts'
+
+/** Whoever a process works for: what it is held to, and where what it says goes. */
+export interface Owner<AnyListener = Listener> {
+  supervision: Supervision
+  listener: AnyListener
+}
+
+/** The same for all processes of a file. */
+export interface Supervision {
+  rules: Rules
+  validator: MessageValidator
+  /** The processes that are at work now, and so hear of a cancellation. */
+  active: Set<TestProcess>
+  cancelled: AbortSignal
+  /** The file's features, which get each event before the owner does. */
+  intercept(event: ProcessEvent, process: TestProcess, next: Listener): void
+}
 
 export interface Outcome extends Ending {
   /** Why the process did not finish: its death, or an error of Vitest's own. */
@@ -28,33 +44,30 @@ export class ProcessEndedError extends Error {
   }
 }
 
+type State =
+  /** For a job. Only the spawn engine says whether the latest one left all that it did in memory. */
+  | { kind: 'waiting'; hasNoSideEffects: boolean }
+  | { kind: 'preparing'; onReady(answer: unknown): void }
+  | { kind: 'pausing'; onHazard(hazard: Hazard): void }
+  /** It does its last job. */
+  | { kind: 'finishing'; onDetached: (() => void) | undefined }
+  | { kind: 'done'; failure: Failure | undefined; hasLeftFilesAlone: boolean }
+
 /** A log has a heading and an object around it, so many small ones are a flood too. */
 const LOG_OVERHEAD_BYTES = 200
 const UNHELD_ERRORS = 10
 
 /** A supervised process, to which jobs are sent. It works for one owner at a time. */
-export class TestProcess implements Cancellable {
+export class TestProcess {
   readonly handle: ProcessHandle
   readonly outcome: Promise<Outcome>
-  /** Set once an attempt at a single test has ended. */
-  options: AttemptOptions | undefined
-  /** Called each time that the process starts to wait for work that its tests left, ahead of a suite's clean-up. */
-  onLingering: ((suiteId: string) => void) | undefined
-  /** Whether its latest job had no effect outside its memory, and left no work. Only said on the spawn engine. */
-  isInert = false
-  /** Only true once it has finished. */
-  hasLeftFilesAlone = false
   readonly #supervisor: Supervisor
   readonly #unflushed = new UnflushedLogs()
-  readonly #snapshots: SnapshotChanges[] = []
+  readonly #cleanUps: (() => Promise<void>)[] = []
+  #state: State = { kind: 'waiting', hasNoSideEffects: false }
   #owner: Owner
-  #caller: Caller | undefined
   #isSilent: boolean
   #unhandled = 0
-  #hasThrown = false
-  #failure: Failure | undefined
-  #onReady: ((answer: unknown) => void) | undefined
-  #onHazard: ((hazard: Hazard) => void) | undefined
 
   /** A silent process repeats what another has done, so nothing that it prints is shown until it does something new. */
   constructor(handle: ProcessHandle, owner: Owner, isSilent: boolean) {
@@ -65,15 +78,16 @@ export class TestProcess implements Cancellable {
     this.#isSilent = isSilent && rules.hasDeadlines
     this.#supervisor = new Supervisor(handle, rules, this.#isSilent, {
       onMessage: (message) => this.#hear(message),
-      onOutput: (stream, chunk) => this.#owner.sink.onOutput(stream, chunk),
+      onOutput: (stream, chunk) => this.#emit({ type: 'output', stream, chunk }),
     })
     this.workFor(owner)
     this.outcome = this.#supervisor.ended.then(async (ending) => {
-      await this.#caller?.end()
+      for (const cleanUp of this.#cleanUps) await cleanUp()
       this.#owner.supervision.active.delete(this)
       if (ending.death && ending.death.kind !== 'flooded')
-        for (const log of this.#unflushed.asLogs()) this.#owner.sink.onLog(log, false)
-      return { ...ending, failure: ending.death ? describeDeath(ending.death) : this.#failure }
+        for (const log of this.#unflushed.asLogs()) this.#emit({ type: 'log', log, isFromLoad: false })
+      const ownFailure = this.#state.kind === 'done' ? this.#state.failure : undefined
+      return { ...ending, failure: ending.death ? describeDeath(ending.death) : ownFailure }
     })
   }
 
@@ -86,61 +100,81 @@ export class TestProcess implements Cancellable {
     return this.#supervisor.hasDescendants
   }
 
+  get hasNoSideEffects(): boolean {
+    return this.#state.kind === 'waiting' && this.#state.hasNoSideEffects
+  }
+
+  get hasLeftFilesAlone(): boolean {
+    return this.#state.kind === 'done' && this.#state.hasLeftFilesAlone
+  }
+
   workFor(owner: Owner): void {
     this.#owner.supervision.active.delete(this)
-    // Until it has loaded a file, a process may pass from one file to another.
-    if (owner.supervision !== this.#owner.supervision) this.#caller = undefined
     this.#owner = owner
     owner.supervision.active.add(this)
-    this.#caller ??= owner.supervision.newCaller?.((answer) => this.#supervisor.send(answer))
     if (owner.supervision.cancelled.aborted) this.#supervisor.cancel()
   }
 
   /** For a job after which the process waits for another. Resolves to its answer, which is not validated. */
-  prepare(job: Job, isRepeat: boolean): Promise<unknown> {
-    this.#send(job, isRepeat)
-    return this.#unlessEnded(
-      new Promise((resolve) => {
-        this.#onReady = resolve
-      }),
-    )
+  async prepare(job: Job, isRepeat: boolean): Promise<unknown> {
+    const started = performance.now()
+    const answered = new Promise((onReady) => this.#begin(job, isRepeat, { kind: 'preparing', onReady }))
+    const answer = await this.#unlessEnded(answered)
+    this.#emit({ type: 'ready', job, ms: performance.now() - started })
+    return answer
   }
 
   /** For a job that ends the process. */
-  finish(job: Job): Promise<Outcome> {
-    this.#send(job, false)
+  finish(job: Job, onDetached?: () => void): Promise<Outcome> {
+    this.#begin(job, false, { kind: 'finishing', onDetached })
     return this.outcome
+  }
+
+  /** Lets the next unit start, though this process has yet to end. Its tests must be over. */
+  detach(): void {
+    if (this.#state.kind === 'finishing') this.#state.onDetached?.()
   }
 
   /** Makes a waiting process a fork server, unless it finds that unsafe. Then it still waits for a job. */
   async pause(sockets: SocketServer, forks: number): Promise<ForkServer | Hazard> {
     const token = sockets.newToken()
     const serving = sockets.expect(token, 'forkServer').then((control) => new ForkServer(sockets, this.handle, control))
-    const refused = new Promise<Hazard>((resolve) => {
-      this.#onHazard = resolve
+    const refused = new Promise<Hazard>((onHazard) => {
+      this.#state = { kind: 'pausing', onHazard }
     })
     this.#supervisor.send({ type: 'pause', order: { token, forks } })
     const answer = await this.#unlessEnded(Promise.race([serving, refused])).finally(() => sockets.forget(token))
+    this.#state = { kind: 'waiting', hasNoSideEffects: false }
     if (answer instanceof ForkServer) this.suspend()
     return answer
   }
 
-  /** Lets it wait with no deadline, until it works for someone again. */
+  /** Lets it wait with no deadline, until it gets a job or `wake` is called. */
   suspend(): void {
     this.#owner.supervision.active.delete(this)
     this.#supervisor.suspend()
   }
 
-  /** Tells a lingering process to go on to the clean-up that it waits before. */
-  proceed(isFinal: boolean): void {
-    this.#supervisor.send({ type: 'proceed', isFinal })
+  wake(): void {
+    this.workFor(this.#owner)
+    this.#supervisor.begin('between')
   }
 
-  /** What it has done to snapshots since the last call. */
-  takeSnapshots(): SnapshotChanges[] {
-    return this.#snapshots.splice(0)
+  send(order: FeatureOrder): void {
+    this.#supervisor.send(order)
   }
 
+  /** Holds none of its output back from now on, for an owner that captures it. */
+  liftOutputLimit(): void {
+    this.#supervisor.output.open()
+  }
+
+  /** `outcome` waits for this, once the process has ended. */
+  afterExit(cleanUp: () => Promise<void>): void {
+    this.#cleanUps.push(cleanUp)
+  }
+
+  /** `request` is Vitest's own, which lets a test that is waiting stop and clean up. */
   cancel(request: unknown): void {
     this.#supervisor.send({ type: 'vitest', message: request })
     this.#supervisor.cancel()
@@ -150,94 +184,85 @@ export class TestProcess implements Cancellable {
     this.#supervisor.end({ kind: 'cancelled' })
   }
 
-  #send(job: Job, isRepeat: boolean): void {
+  #begin(job: Job, isRepeat: boolean, state: State): void {
     const endsSilence = this.#isSilent && !isRepeat
+    const isLast = state.kind === 'finishing'
     if (endsSilence) this.#isSilent = false
-    this.#supervisor.begin(['start', 'link', 'load'].includes(job.kind) ? 'loading' : 'between')
-    if (job.kind === 'call') this.#supervisor.output.open()
-    this.#supervisor.send({ type: 'job', job, marker: this.handle.marker, endsSilence })
+    this.#state = state
+    this.#supervisor.begin(isLast || job.kind === 'set-up' ? 'between' : 'loading')
+    this.#supervisor.send({ type: 'job', job, marker: this.handle.marker, endsSilence, isLast })
+    this.#emit({ type: 'job', job })
   }
 
   #unlessEnded<Result>(answer: Promise<Result>): Promise<Result> {
     return Promise.race([answer, this.outcome.then((outcome) => Promise.reject(new ProcessEndedError(outcome)))])
   }
 
+  #emit(event: ProcessEvent, next: Listener = this.#owner.listener): void {
+    this.#owner.supervision.intercept(event, this, next)
+  }
+
   #hear(message: FromChild): void {
-    const { sink, supervision } = this.#owner
-    const { validator } = supervision
+    const state = this.#state
+    const { validator } = this.#owner.supervision
     switch (message.type) {
-      case 'call':
-        return this.#answer(message.id, sink.onCall(message.method, message.args))
       case 'ready':
         this.#supervisor.output.flush()
-        this.isInert = message.isInert === true && !this.#hasThrown
-        return this.#onReady?.(message.answer)
+        if (state.kind !== 'preparing') return
+        this.#state = { kind: 'waiting', hasNoSideEffects: message.hasNoSideEffects === true && this.#unhandled === 0 }
+        return state.onReady(message.answer)
       case 'hazard':
-        return this.#onHazard?.(validator.hazard(message.hazard))
+        return state.kind === 'pausing' ? state.onHazard(validator.hazard(message.hazard)) : undefined
+      case 'done': {
+        const failure = message.failure === undefined ? undefined : validator.failure(message.failure)
+        this.#state = { kind: 'done', failure, hasLeftFilesAlone: message.mayHaveChangedFiles === false }
+        return
+      }
       case 'event': {
         if (message.event === 'test-finished') this.#supervisor.output.flush()
-        this.#caller?.onEvent(String(message.task), String(message.event))
         const update = validator.update(message.update)
-        return sink.onEvent?.(String(message.task), String(message.event), update, numberOrNot(message.lateMs))
+        return this.#emit({ type: 'task', id: String(message.task), event: String(message.event), update })
       }
-      case 'needs':
-        return sink.onNeeds?.(message.needs.map(String) as never)
       case 'holds':
-        return sink.onHolding?.(message.holding)
+        return this.#emit({ type: 'holds', holding: message.holding })
       case 'attempt':
-        this.options = validator.attemptOptions(message.options)
-        return sink.onIdle?.(Number(message.idleMs))
-      case 'waited':
-        return sink.onWaited?.(Number(message.ms))
-      case 'asserted':
-        return sink.onAsserted?.()
+        return this.#emit({ type: 'attempt', options: validator.attemptOptions(message.options) })
+      case 'snapshots':
+        return this.#emit({ type: 'snapshots', changes: validator.snapshots(message.changes) })
       case 'log':
         return this.#onLog(validator.log(message.log), message.isFromLoad)
       case 'draft':
         return this.#isSilent ? undefined : this.#unflushed.add(validator.log(message.draft))
       case 'unhandled':
-        this.#hasThrown = true
         return this.#onUnhandled(message)
-      case 'artifact':
-        return this.#answer(message.id, sink.onArtifact(String(message.task), validator.artifact(message.artifact)))
-      case 'snapshots':
-        return void this.#snapshots.push(validator.snapshots(message.changes))
-      case 'lingering':
-        return this.onLingering?.(String(message.suite))
-      case 'cut-short':
-        return sink.onCutShort?.(Number(message.lateMs))
-      case 'state':
-        return sink.onState?.(validator.state(message.report))
-      case 'start-call':
-        return this.#caller?.start(message, this.#owner)
-      case 'call-started':
-      case 'call-settled':
-        return sink.onCallProgress?.(message)
-      case 'done':
-        this.hasLeftFilesAlone = message.mayHaveChangedFiles === false
-        this.#failure = message.failure === undefined ? undefined : validator.failure(message.failure)
-        return
+      case 'call': {
+        const { id, method, args } = message
+        return this.#emit({ type: 'call', method, args, answer: (answer) => this.#answer(id, answer) })
+      }
+      case 'artifact': {
+        const [taskId, artifact] = [String(message.task), validator.artifact(message.artifact)]
+        return this.#emit({ type: 'artifact', taskId, artifact, answer: (answer) => this.#answer(message.id, answer) })
+      }
       default:
-        throw new Error('no such message')
+        // Only the types above are known to be what they say.
+        if (!String(message.type).includes(':')) refuseMessage()
+        return this.#emit(message as never, refuseMessage)
     }
   }
 
   #onLog(log: Log, isFromLoad: boolean): void {
     this.#unflushed.clear()
     if (this.#isSilent) return
-    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () => this.#owner.sink.onLog(log, isFromLoad))
+    this.#supervisor.show(log.content.length + LOG_OVERHEAD_BYTES, () => this.#emit({ type: 'log', log, isFromLoad }))
   }
 
-  #onUnhandled({ failure: encoded, kind, latestTest, lateMs }: Extract<FromChild, { type: 'unhandled' }>): void {
-    const error = {
-      failure: this.#owner.supervision.validator.failure(encoded),
-      kind: String(kind),
-      latestTest: latestTest && String(latestTest),
-      lateMs: numberOrNot(lateMs),
-    }
+  #onUnhandled({ failure: encoded, kind, latestTest }: Extract<FromChild, { type: 'unhandled' }>): void {
+    const failure = this.#owner.supervision.validator.failure(encoded)
+    const emit = (): void =>
+      this.#emit({ type: 'unhandled', failure, kind: String(kind), latestTest: latestTest && String(latestTest) })
     // Held-back output is dropped where a process turns out to be stuck, and these must fail the run even then.
-    if (++this.#unhandled <= UNHELD_ERRORS) this.#owner.sink.onUnhandled(error)
-    else this.#supervisor.show(encoded.length, () => this.#owner.sink.onUnhandled(error))
+    if (++this.#unhandled <= UNHELD_ERRORS) emit()
+    else this.#supervisor.show(encoded.length, emit)
   }
 
   #answer(id: string | undefined, answer: Promise<object>): void {
@@ -251,6 +276,6 @@ export class TestProcess implements Cancellable {
   }
 }
 
-function numberOrNot(value: unknown): number | undefined {
-  return typeof value === 'number' ? value : undefined
+function refuseMessage(): never {
+  throw new Error('no such message')
 }

@@ -1,5 +1,5 @@
 import { plain } from '../supervise/endings.ts'
-import { counted, firstFew } from '../words.ts'
+import { counted, firstFew } from './words.ts'
 
 const MOST_LISTED = 3
 

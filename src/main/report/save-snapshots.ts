@@ -1,5 +1,5 @@
 import { type File, snapshotNameOf, type Task, tasksIn } from '../../shared/vitest/tasks.ts'
-import type { Owner } from '../process/owner.ts'
+import type { Owner } from '../process/test-process.ts'
 import { startFailures } from '../templates/start-failures.ts'
 import type { ProcessSource } from '../templates/template.ts'
 import type { VitestClient } from '../vitest/vitest-client.ts'

@@ -3,23 +3,21 @@ import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
 import type { Progress } from '../run/progress.ts'
 import type { TaskEvent } from '../run/run-unit.ts'
 import type { Failure } from '../supervise/endings.ts'
-import type { FileTimes } from './file-times.ts'
 import type { Report } from './report.ts'
 
 /** Reports what one process says of the suites around its tests, and keeps them open while it may say more. */
 export class SuiteEvents {
   readonly #report: Report
-  readonly #times: FileTimes
+  readonly #onFailedRepeat: (suite: Suite) => void
   readonly #holds = new Map<Suite, () => void>()
   /** Suites that no process had entered before this one. */
   readonly #firstEntered = new Set<Suite>()
-  #hookStarted = 0
   /** It stays open for what is only known as the process ends. */
   #home: Suite | undefined
 
-  constructor(report: Report, times: FileTimes, home: Suite, leaves: Task[]) {
+  constructor(report: Report, home: Suite, leaves: Task[], onFailedRepeat: (suite: Suite) => void) {
     this.#report = report
-    this.#times = times
+    this.#onFailedRepeat = onFailedRepeat
     this.#home = home
     for (const innermost of [home, ...leaves.map(parentOf)]) {
       for (let suite = innermost; suite && !this.#holds.has(suite); suite = parentOf(suite))
@@ -33,7 +31,7 @@ export class SuiteEvents {
       if (result?.state !== 'skip' && result?.state !== 'todo' && report.enter(suite)) this.#firstEntered.add(suite)
       return
     }
-    if (event.includes('-hook-')) this.#onHook(suite, event)
+    if (event.includes('-hook-')) report.hook(suite, event)
     else if (event !== 'suite-finished' && event !== AMENDED_EVENT) return
     // The error of a `beforeAll` is known by the next hook, and `afterAll` may yet crash.
     if (!report.isFinished(suite)) report.absorb(suite, update)
@@ -50,7 +48,7 @@ export class SuiteEvents {
     if (isInSetUp) this.#onFailedSetUp(suite)
   }
 
-  /** For a process that lingers: each suite may end as soon as it has left it. */
+  /** For a process that outlasts its unit: each suite may end as soon as it has left it. */
   keepOnlyOpen({ open }: Progress): void {
     const innermost = open.at(-1)
     const kept = innermost ? [innermost, ...ancestorsOf(innermost)] : []
@@ -62,20 +60,9 @@ export class SuiteEvents {
     for (const release of this.#holds.values()) release()
   }
 
-  #onHook(suite: Suite, event: string): void {
-    this.#report.hook(suite, event)
-    if (event.endsWith('-start')) this.#hookStarted = performance.now()
-    else
-      this.#times.addHook(
-        suite,
-        event.startsWith('before') ? 'beforeAll' : 'afterAll',
-        performance.now() - this.#hookStarted,
-      )
-  }
-
   /** Where a set-up fails the first time that it runs, stock Vitest skips all the suite's tests. */
   #onFailedSetUp(suite: Suite): void {
     if (this.#firstEntered.has(suite)) this.#report.block(suite)
-    else this.#times.noteFailedRepeat(suite)
+    else this.#onFailedRepeat(suite)
   }
 }

@@ -30,7 +30,7 @@ const NO_RESULT = 'The test process ended without reporting a result for this te
 
 export function judge(run: UnitRun, file: File): Verdict {
   if (run.state === 'not-started') return { kind: 'not-started', failures: run.failures }
-  if (run.state === 'lingering' || !run.outcome.failure) return { kind: 'finished' }
+  if (run.state === 'detached' || !run.outcome.failure) return { kind: 'finished' }
   const { failure, death } = run.outcome
   const { running: tests, open } = run.progress
   if (death?.kind === 'cancelled') return { kind: 'cancelled', tests, failure }

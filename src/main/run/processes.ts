@@ -1,21 +1,18 @@
 import { ancestorsOf, type File, type Suite, type Task } from '../../shared/vitest/tasks.ts'
 import type { AttemptPosition, WorkerIds } from '../../shared/wire/jobs.ts'
-import { AMENDED_EVENT, type AttemptOptions, type Holding } from '../../shared/wire/messages.ts'
+import type { AttemptOptions, Holding } from '../../shared/wire/messages.ts'
 import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
 import type { Overlap, Turn } from '../plan/overlap.ts'
 import type { Scope, Unit } from '../plan/plan.ts'
-import type { Owner } from '../process/owner.ts'
-import type { FileTimes } from '../report/file-times.ts'
-import type { LateErrors } from '../report/late-errors.ts'
+import type { Owner } from '../process/test-process.ts'
 import type { Report } from '../report/report.ts'
 import type { SnapshotLedger } from '../report/snapshot-ledger.ts'
 import { SuiteEvents } from '../report/suite-events.ts'
 import { describeLeaks, type Failure, failure } from '../supervise/endings.ts'
 import type { FileTemplates } from '../templates/file-templates.ts'
 import { judge, type Verdict } from './judge.ts'
-import { Lingering } from './lingering.ts'
 import type { Progress } from './progress.ts'
-import { runUnit, type TaskEvent, tearDown, type UnitRun, type UnitSink } from './run-unit.ts'
+import { runUnit, type TaskEvent, tearDown, type UnitListener, type UnitRun } from './run-unit.ts'
 import { SharedSetUps } from './shared-set-ups.ts'
 
 /** One process's share of a unit. */
@@ -46,18 +43,17 @@ interface Parts {
   overlap: Overlap
   report: Report
   ledger: SnapshotLedger
-  times: FileTimes
-  late: LateErrors
   leaks: 'warn' | 'fail' | 'ignore'
   idsOf(slot: number): WorkerIds
-  /** A shared clean-up has asserted or failed, and may have expected to see what the tests did. */
-  onDoubtfulCleanUp(suite: Suite): void
+  /** A shared clean-up has failed, and may have expected to see what the tests did. */
+  onFailedCleanUp(suite: Suite): void
+  /** A set-up that had passed has failed in another process. */
+  onFailedRepeat(suite: Suite): void
 }
 
 /** Gives units their processes, and reports all that those do apart from their own tests. */
 export class Processes {
   readonly #parts: Parts
-  readonly #lingering = new Lingering()
   readonly #setUps: SharedSetUps
   /** The suites in which a process has run tests. */
   readonly #visited = new Set<Suite>()
@@ -73,16 +69,16 @@ export class Processes {
     onLeaf: (event: TaskEvent) => void,
     onSettled: (settled: Settled) => Result,
   ): Promise<Result | undefined> {
-    const { overlap, report, times, owner } = this.#parts
+    const { overlap, report, owner, onFailedRepeat } = this.#parts
     const { unit, slot, leaves, attempt } = share
     const turn = await overlap.turn(unit.home, slot)
     try {
       // A set-up may have failed, or the run been cancelled, while this one waited.
       if (report.isBlocked(leaves[0] as Task) || owner.supervision.cancelled.aborted) return undefined
-      const suites = new SuiteEvents(report, times, unit.home, leaves)
-      const run = await this.#start(share, this.#sinkFor(leaves, suites, turn, onLeaf))
+      const suites = new SuiteEvents(report, unit.home, leaves, onFailedRepeat)
+      const run = await this.#start(share, this.#listenerFor(suites, turn, onLeaf))
       const result = onSettled(this.#settle(run, suites, attempt ? (leaves[0] as Task) : unit.home))
-      if (run.state === 'lingering') await this.#linger(run, suites, unit.home)
+      if (run.state === 'detached') this.#followDetached(run, suites, unit.home)
       else suites.close()
       return result
     } finally {
@@ -92,77 +88,53 @@ export class Processes {
 
   /** Call once all units of a scope have ended. */
   async end(scope: Scope, slot: number): Promise<void> {
-    const { overlap, report, times, owner } = this.#parts
+    const { overlap, report, owner, onFailedRepeat } = this.#parts
     const { suite } = scope
-    // Work that tests have left goes on during a shared clean-up, as on stock Vitest.
     const release = await this.#setUps.end(scope, async (template, job) => {
-      const suites = new SuiteEvents(report, times, suite, [])
-      const onAsserted = (): void => this.#parts.onDoubtfulCleanUp(suite)
-      const onTaskEvent: UnitSink['onTaskEvent'] = (event, progress) => {
-        if (event.update.result?.errors?.length) onAsserted()
+      const suites = new SuiteEvents(report, suite, [], onFailedRepeat)
+      const listener: UnitListener = (event, progress) => {
+        if (event.type !== 'unit-task') return owner.listener(event)
+        if (event.update.result?.errors?.length) this.#parts.onFailedCleanUp(suite)
         suites.onEvent(event, progress)
       }
-      const sink: UnitSink = { ...owner.sink, onAsserted, onTaskEvent }
       const turn = await overlap.turn(suite, slot)
-      this.#settleRest(await tearDown(template, suite, job, { ...owner, sink }).finally(turn.end), suites, suite)
+      this.#settleRest(await tearDown(template, suite, job, { ...owner, listener }).finally(turn.end), suites, suite)
     })
-    await this.#lingering.release(suite)
-    times.endSuite(suite)
     release()
   }
 
-  #start({ unit, slot, leaves, attempt, isFirst }: Share, sink: UnitSink): Promise<UnitRun> {
+  #start({ unit, slot, leaves, attempt, isFirst }: Share, listener: UnitListener): Promise<UnitRun> {
     const { templates, ledger, wholeFile, idsOf, owner } = this.#parts
     const setUp = templates.canFork ? unit.setUp : undefined
     const order = {
       ...{ leaves, attempt, snapshotCounts: ledger.countsFor(leaves) },
       isWholeFile: unit === wholeFile && isFirst === true,
-      lingersIn: unit.lingersIn.map(({ id }) => id),
-      awaitsSetUp: !this.#visited.has(unit.home),
+      isFollowed: true,
+      isFirstInSuite: !this.#visited.has(unit.home),
       ids: setUp && idsOf(slot),
     }
     this.#visited.add(unit.home)
-    return runUnit(setUp ? this.#setUps.use(setUp) : templates.loaded(idsOf(slot)), order, { ...owner, sink })
+    return runUnit(setUp ? this.#setUps.use(setUp) : templates.loaded(idsOf(slot)), order, { ...owner, listener })
   }
 
-  #sinkFor(leaves: Task[], suites: SuiteEvents, turn: Turn, onLeaf: (event: TaskEvent) => void): UnitSink {
-    const { late, times } = this.#parts
-    const leftovers = late.open(leaves)
+  #listenerFor(suites: SuiteEvents, turn: Turn, onLeaf: (event: TaskEvent) => void): UnitListener {
     let holding: Holding = 'nothing'
-    let idleMs: number | undefined
-    return {
-      ...this.#parts.owner.sink,
-      onUnhandled: leftovers.onUnhandled,
-      onCutShort: leftovers.onCutShort,
-      onWaited: (ms) => times.addWait(leaves.at(-1) as Task, ms),
-      onIdle: (ms) => {
-        idleMs = ms
-      },
-      onHolding: (found) => {
-        holding = found
-      },
-      onTaskEvent: (event, progress) => {
-        if (event.event === 'test-prepare') turn.settle(holding)
-        if (event.event === 'test-finished') {
-          times.advance(event.update.result?.duration, idleMs)
-          leftovers.onTestEnd()
-        }
-        if (progress.suites.has(event.task)) suites.onEvent(event, progress)
-        else if (event.event !== AMENDED_EVENT || !leftovers.holdsBack(event)) onLeaf(event)
-      },
+    return (event, progress) => {
+      if (event.type === 'holds') holding = event.holding
+      if (event.type !== 'unit-task') return this.#parts.owner.listener(event)
+      if (event.event === 'test-prepare') turn.settle(holding)
+      if (progress.suites.has(event.task)) suites.onEvent(event, progress)
+      else onLeaf(event)
     }
   }
 
-  #linger(
-    { process, progress, suiteId }: Extract<UnitRun, { state: 'lingering' }>,
+  #followDetached(
+    { outcome, progress }: Extract<UnitRun, { state: 'detached' }>,
     suites: SuiteEvents,
     home: Suite,
-  ): Promise<void> {
+  ): void {
     suites.keepOnlyOpen(progress)
-    const ended = process.outcome.then((outcome) =>
-      this.#settleRest({ state: 'ended', outcome, process, progress }, suites, home),
-    )
-    return this.#lingering.add(process, suiteId, ended)
+    void outcome.then((outcome) => this.#settleRest({ state: 'ended', outcome, progress }, suites, home))
   }
 
   /** For a process that ends with no test of its own to fail. */
@@ -179,11 +151,10 @@ export class Processes {
     const verdict = judge(run, file)
     if (verdict.kind === 'teardown-failed') report.failRun(verdict.failure)
     else if (verdict.kind === 'suite-died') suites.fail(verdict.suite, verdict.failure, verdict.isInSetUp)
-    const process = run.state === 'not-started' ? undefined : run.process
-    const snapshots = process?.takeSnapshots() ?? []
+    const snapshots = run.progress.snapshots.splice(0)
     ledger.isIncomplete ||= run.state === 'ended' && verdict.kind !== 'finished'
     const problems = [...ledger.conflictsIn(snapshots), ...this.#leaks(run, owner)]
-    return { verdict, progress: run.progress, problems, snapshots, options: process?.options }
+    return { verdict, progress: run.progress, problems, snapshots, options: run.progress.options }
   }
 
   /** Warns of leaked processes on the task's own output, or returns them as a failure. */
@@ -196,7 +167,7 @@ export class Processes {
     if (policy === 'fail' && !death) return [failure('ProcessLeakError', describeLeaks(leaks))]
     const content = `[vitest-isolate] ${describeLeaks(leaks)}\n`
     const log = { content, taskId: owner.id, time: Date.now(), size: content.length, origin: undefined }
-    fileOwner.sink.onLog({ ...log, type: 'stderr' }, false)
+    fileOwner.listener({ type: 'log', log: { ...log, type: 'stderr' }, isFromLoad: false })
     return []
   }
 }

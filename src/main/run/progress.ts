@@ -7,10 +7,11 @@ import {
   type Test,
   tasksIn,
 } from '../../shared/vitest/tasks.ts'
-import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
+import { AMENDED_EVENT, type AttemptOptions } from '../../shared/wire/messages.ts'
+import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
 import type { Update } from '../vitest/message-validator.ts'
 
-/** Follows one process through the file's tree, so that its death can be laid at the right door. */
+/** Follows one process through the file's tree, so that its death fails the right task. */
 export class Progress {
   /** The tests that have started and not ended, each with the last that was heard of it. */
   readonly running = new Map<Test, Update>()
@@ -20,6 +21,10 @@ export class Progress {
   readonly open: Suite[]
   /** The suites around its leaves. */
   readonly suites = new Set<Task>()
+  /** What it has done to snapshots, and nobody has taken yet. */
+  readonly snapshots: SnapshotChanges[] = []
+  /** Set once an attempt at a single test has ended. */
+  options: AttemptOptions | undefined
   hasFailure = false
   readonly #tasks = new Map<string, Task>()
   readonly #reached = new Set<Task | undefined>()

@@ -6,7 +6,7 @@ import type { Phase } from '../../shared/wire/messages.ts'
 import { describeExitCode } from '../platform/exit-codes.ts'
 import type { ProcessInfo } from '../platform/platform.ts'
 import type { Exit } from '../process/process-handle.ts'
-import { firstFew } from '../words.ts'
+import { firstFew } from '../report/words.ts'
 import { FLOOD_BYTES } from './output.ts'
 
 export type Death =

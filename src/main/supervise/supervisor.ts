@@ -7,9 +7,9 @@ import type { ProcessInfo } from '../platform/platform.ts'
 import { platform } from '../platform/processes.ts'
 import type { ProcessHandle } from '../process/process-handle.ts'
 import { Tail } from '../process/tail.ts'
+import { Descendants } from './descendants.ts'
 import type { Death } from './endings.ts'
 import { afterMark, OutputGate } from './output.ts'
-import { Strays } from './strays.ts'
 import { type Limits, TICK_MS, Watchdog } from './watchdog.ts'
 
 export interface Rules extends Limits {
@@ -18,7 +18,7 @@ export interface Rules extends Limits {
   onDescendant(descendant: ProcessInfo): void
 }
 
-export interface Listener {
+export interface Receiver {
   onMessage(message: FromChild): void
   onOutput(stream: 'stdout' | 'stderr', chunk: Buffer): void
 }
@@ -44,9 +44,9 @@ export class Supervisor {
   /** Settles when the process and all that it started are gone. */
   readonly ended: Promise<Ending>
   readonly #rules: Rules
-  readonly #listener: Listener
+  readonly #receiver: Receiver
   readonly #watchdog: Watchdog
-  readonly #strays: Strays
+  readonly #descendants: Descendants
   readonly #stderr = new Tail()
   #ticker: NodeJS.Timeout | undefined
   #ticks = 0
@@ -56,12 +56,12 @@ export class Supervisor {
   #onStack: ((stack: string) => void) | undefined
 
   /** With `isSilent`, output counts from the marker that the process writes as its silence ends. */
-  constructor(child: ProcessHandle, rules: Rules, isSilent: boolean, listener: Listener) {
+  constructor(child: ProcessHandle, rules: Rules, isSilent: boolean, receiver: Receiver) {
     this.child = child
     this.#rules = rules
-    this.#listener = listener
+    this.#receiver = receiver
     this.#watchdog = new Watchdog(rules)
-    this.#strays = new Strays(child, rules.onDescendant)
+    this.#descendants = new Descendants(child, rules.onDescendant)
     const reader = new FrameReader((message) => this.#hear(message as FromChild))
     read(child.channel, (chunk) => {
       try {
@@ -77,7 +77,7 @@ export class Supervisor {
   }
 
   get hasDescendants(): boolean {
-    return this.#strays.exist
+    return this.#descendants.exist
   }
 
   /** Call as the process is given a job. */
@@ -118,7 +118,7 @@ export class Supervisor {
     this.#verdict ??= verdict
     this.#isHeard = false
     if (verdict.kind === 'flooded') this.output.shut()
-    this.#strays.look()
+    this.#descendants.look()
     this.child.kill('SIGKILL')
   }
 
@@ -126,7 +126,7 @@ export class Supervisor {
     read(this.child[name], (chunk) => {
       const shown = filter ? filter(chunk) : chunk
       if (name === 'stderr') this.#stderr.add(chunk)
-      if (shown.length > 0) this.show(shown.length, () => this.#listener.onOutput(name, shown))
+      if (shown.length > 0) this.show(shown.length, () => this.#receiver.onOutput(name, shown))
     })
   }
 
@@ -135,13 +135,13 @@ export class Supervisor {
     if (!this.#isHeard) return
     if (message.type === 'phase') this.#watchdog.enter({ ...message.phase })
     else if (message.type === 'memory') this.#checkMemory(message.bytes)
-    else this.#listener.onMessage(message)
+    else this.#receiver.onMessage(message)
     if (message.type !== 'done' || this.#verdict) return
     this.#isHeard = false
     this.#isDone = true
     this.#watchdog.enter({ kind: 'between' })
     if (message.isLeaving) return
-    this.#strays.look()
+    this.#descendants.look()
     this.send({ type: 'exit' })
   }
 
@@ -162,7 +162,7 @@ export class Supervisor {
     }
     this.#ticks++
     if (this.#ticks % TICKS_PER_SECOND === 0) this.output.nextSecond()
-    if (this.#ticks % TICKS_BETWEEN_LOOKS === 0) this.#strays.look(TICKS_BETWEEN_LOOKS * TICK_MS)
+    if (this.#ticks % TICKS_BETWEEN_LOOKS === 0) this.#descendants.look(TICKS_BETWEEN_LOOKS * TICK_MS)
     if (this.#watchdog.tick()) void this.#endStuck()
   }
 
@@ -177,7 +177,7 @@ export class Supervisor {
     }
     this.#isHeard = false
     this.#verdict = this.#watchdog.isCancelled ? { kind: 'cancelled' } : verdict
-    this.#strays.look()
+    this.#descendants.look()
     const stackSent = new Promise<void>((resolve) => {
       this.#onStack = (stack) => {
         verdict.frames = framesOf(stack, 1)
@@ -193,7 +193,7 @@ export class Supervisor {
 
   async #windUp(): Promise<Ending> {
     const exit = await this.child.exited
-    const leaks = await this.#strays.end()
+    const leaks = await this.#descendants.end()
     await this.#drain()
     clearInterval(this.#ticker)
     this.output.flush()

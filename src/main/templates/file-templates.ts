@@ -2,9 +2,8 @@ import type { Suite } from '../../shared/vitest/tasks.ts'
 import type { LoadJob, WorkerIds } from '../../shared/wire/jobs.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
 import type { Scope } from '../plan/plan.ts'
-import type { Owner } from '../process/owner.ts'
 import type { SocketServer } from '../process/socket-server.ts'
-import type { TestProcess } from '../process/test-process.ts'
+import type { Owner, TestProcess } from '../process/test-process.ts'
 import type { Failure } from '../supervise/endings.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 import { compareTrees } from './same-tree.ts'
@@ -24,7 +23,6 @@ export interface FileSettings {
   hasIdleCore(): boolean
   /** Whether the time that the environment took to set up is this file's to report. */
   isFirstInEnvironment(): boolean
-  onLoad(ms: number, isRepeat: boolean): void
 }
 
 /** A later load of the file cannot stand in for the first. */
@@ -45,6 +43,7 @@ export class FileTemplates {
   readonly #byScope = new Map<Scope, Template>()
   #first: LoadedFile | undefined
   #isPerTest = false
+  #expectedTakes = 0
 
   constructor(settings: FileSettings) {
     this.#settings = settings
@@ -59,6 +58,12 @@ export class FileTemplates {
     this.#isPerTest = isPerTest
     await this.loaded().build(owner)
     return this.#first as LoadedFile
+  }
+
+  /** Adds to the number of processes that the loaded file is likely to give. */
+  expectTakes(count: number): void {
+    this.#expectedTakes += count
+    this.loaded().expectedTakes = this.#expectedTakes
   }
 
   /** The file just after it has loaded. */
@@ -103,13 +108,11 @@ export class FileTemplates {
   }
 
   async #load(owner: Owner, ids: WorkerIds): Promise<TestProcess> {
-    const started = performance.now()
     const isRepeat = this.#first !== undefined
     const { source, context } = this.#settings
     const isShared = this.#isPerTest && !isRepeat
     const process = await source.take(owner, isRepeat)
     const answer = await process.prepare({ kind: 'load', context, ids, isRepeat, isShared }, isRepeat)
-    this.#settings.onLoad(performance.now() - started, isRepeat)
     try {
       const loaded = process.owner.supervision.validator.loaded(answer)
       if (!this.#settings.isFirstInEnvironment()) Object.assign(loaded.file, { environmentLoad: 0 })

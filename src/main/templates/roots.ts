@@ -1,11 +1,11 @@
 import { FORK_FLAGS, SPAWN_FLAGS } from '../../shared/wire/launch.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
-import { Janitor } from '../platform/janitor.ts'
-import type { Owner } from '../process/owner.ts'
+import { Reaper } from '../platform/reaper.ts'
 import { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
 import { Spawner } from '../process/spawner.ts'
 import { withinStartLimit } from '../process/start-limit.ts'
+import type { Owner } from '../process/test-process.ts'
 import { TestProcess } from '../process/test-process.ts'
 import type { Project } from '../vitest/project.ts'
 import { type ProcessSource, Template } from './template.ts'
@@ -21,7 +21,7 @@ export interface Refusal {
 /** The tops of a run's trees: Node with Vitest imported. Files and projects share them where they start alike. */
 export class Roots {
   readonly sockets: SocketServer = new SocketServer()
-  readonly janitor: Janitor = new Janitor(this.sockets.runId)
+  readonly reaper: Reaper = new Reaper(this.sockets.runId)
   readonly #spawned = new Map<string, ProcessSource>()
   readonly #forked = new Map<string, Promise<Template | Refusal>>()
   readonly #closers: (() => unknown)[] = []
@@ -47,7 +47,7 @@ export class Roots {
 
   async close(): Promise<void> {
     await Promise.all(this.#closers.map((close) => close()))
-    this.janitor.endAll()
+    this.reaper.endAll()
     this.sockets.close()
   }
 

@@ -1,9 +1,8 @@
-import type { Owner } from '../process/owner.ts'
-import type { TestProcess } from '../process/test-process.ts'
+import type { Owner, TestProcess } from '../process/test-process.ts'
 
 /**
- * Loads a file in the next process while the last one runs its test, where no test can tell. The load must be inert,
- * and the test must leave the disk alone, from which the load may have read.
+ * Loads a file in the next process while the last one runs its test, where no test can tell. The load must have no
+ * side effects, and the test must leave the disk alone, from which the load may have read.
  */
 export class SpareLoad {
   readonly #load: () => Promise<TestProcess>
@@ -40,7 +39,7 @@ export class SpareLoad {
   /** A spare that fails is nobody's failure. The unit that needs it tries again, and hears why. */
   async #loadAndWait(): Promise<TestProcess | undefined> {
     const process = await this.#load().catch(() => undefined)
-    if (!process?.isInert) return void (await end(process))
+    if (!process?.hasNoSideEffects) return void (await end(process))
     process.suspend()
     return process
   }

@@ -1,8 +1,8 @@
 import type { Hazard } from '../../shared/wire/messages.ts'
 import { ForkServer } from '../process/fork-server.ts'
-import type { Owner } from '../process/owner.ts'
 import type { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
+import type { Owner } from '../process/test-process.ts'
 import { TestProcess } from '../process/test-process.ts'
 import { SpareLoad } from './spare-load.ts'
 
@@ -28,10 +28,17 @@ export interface Recipe {
 }
 
 interface Paused {
+  kind: 'paused'
   process: TestProcess
   server: ForkServer
   forks: SpareProcess
 }
+
+type State =
+  | { kind: 'empty' }
+  /** A process has taken the step, and waits for the first taker. */
+  | { kind: 'built'; process: TestProcess }
+  | Paused
 
 /**
  * A state that processes start from, one step beyond its parent's. Where it can, it takes that step once, pauses the
@@ -42,12 +49,10 @@ export class Template implements ProcessSource {
   expectedTakes = Number.POSITIVE_INFINITY
   readonly #parent: ProcessSource
   readonly #recipe: Recipe
+  #state: State = { kind: 'empty' }
+  /** False for good once a process has refused to pause. */
   #mayFork: boolean
-  #hasStepped = false
-  #hadDied = false
-  #takes = 0
-  #idle: TestProcess | undefined
-  #paused: Paused | undefined
+  readonly #counts = { steps: 0, takes: 0, deaths: 0 }
   #spareLoad: SpareLoad | undefined
   #preparing: Promise<unknown> = Promise.resolve()
 
@@ -58,36 +63,37 @@ export class Template implements ProcessSource {
   }
 
   get isPaused(): boolean {
-    return this.#paused !== undefined && !this.#paused.server.isGone
+    return this.#state.kind === 'paused' && !this.#state.server.isGone
   }
 
   /** Whether a paused process has been lost, whether or not another has taken its place. */
   get hasDied(): boolean {
-    return this.#hadDied || this.#paused?.server.isGone === true
+    return this.#counts.deaths > 0 || (this.#state.kind === 'paused' && !this.isPaused)
   }
 
   /** Takes the step now, and keeps the process for the first `take`. */
   async build(owner: Owner): Promise<void> {
-    this.#idle = await this.#step(owner, false)
+    const process = await this.#step(owner, false)
+    this.#state = { kind: 'built', process }
     const { hasIdleCore } = this.#recipe
     // A spare that throws is not used, so the error is left to the load that replaces it.
-    const spareOwner = { ...owner, sink: { ...owner.sink, onUnhandled: () => {} } }
-    if (hasIdleCore && this.#idle.isInert)
+    const spareOwner: Owner = { ...owner, listener: (event) => event.type !== 'unhandled' && owner.listener(event) }
+    if (hasIdleCore && process.hasNoSideEffects)
       this.#spareLoad = new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore)
   }
 
   /** Begins what the first `take` would. That one meets a failure again, and reports it. */
   prepareAhead(owner: Owner): Promise<unknown> {
     const prepare = async (): Promise<void> => {
-      const source = this.#hasStepped ? undefined : await this.#prepare(owner, false)
-      if (source instanceof TestProcess) this.#idle = source
+      const source = this.#counts.steps > 0 ? undefined : await this.#prepare(owner, false)
+      if (source instanceof TestProcess) this.#state = { kind: 'built', process: source }
     }
     this.#preparing = this.#preparing.then(prepare).catch(() => {})
     return this.#preparing
   }
 
   async take(owner: Owner, isRepeat = false): Promise<TestProcess> {
-    const left = this.expectedTakes - ++this.#takes
+    const left = this.expectedTakes - ++this.#counts.takes
     // Concurrent takers must not each build it.
     const prepared = this.#preparing.then(() => this.#prepare(owner, isRepeat))
     this.#preparing = prepared.catch(() => {})
@@ -108,8 +114,7 @@ export class Template implements ProcessSource {
 
   /** The paused process, which goes on from where it was. It forks no more. */
   async resume(owner: Owner): Promise<TestProcess> {
-    const { process, server, forks } = this.#paused as Paused
-    this.#paused = undefined
+    const { process, server, forks } = this.#takeState() as Paused
     await forks.close()
     process.workFor(owner)
     server.resume()
@@ -119,27 +124,30 @@ export class Template implements ProcessSource {
   /** `dismiss` ends a process that took the step and was never used. */
   async close(dismiss: (process: TestProcess) => unknown = (process) => process.kill()): Promise<void> {
     await this.#preparing
-    const idle = this.#takeIdle()
-    if (idle) dismiss(idle)
-    await Promise.all([idle?.outcome, this.#closePaused(), this.#spareLoad?.close()])
+    const state = this.#takeState()
+    if (state.kind === 'built') dismiss(state.process)
+    await Promise.all([end(state), this.#spareLoad?.close()])
   }
 
   /** Resolves to what to fork, or to a process that has just taken the step, or to nothing where each must take it. */
   async #prepare(owner: Owner, isRepeat: boolean): Promise<Paused | TestProcess | undefined> {
-    if (this.isPaused) return this.#paused
-    this.#hadDied = this.hasDied
-    await this.#closePaused()
-    const idle = this.#takeIdle()
+    if (this.isPaused) return this.#state as Paused
+    const state = this.#takeState()
+    if (state.kind === 'paused') {
+      this.#counts.deaths++
+      await end(state)
+    }
+    const idle = state.kind === 'built' ? state.process : undefined
     idle?.workFor(owner)
     if (!this.#mayFork) return idle
     const process = idle ?? (await this.#step(owner, isRepeat))
     this.#mayFork = process.handle.isForkable
-    if (!this.#mayFork || (this.expectedTakes <= 1 && this.#takes === 1)) return process
+    if (!this.#mayFork || (this.expectedTakes <= 1 && this.#counts.takes === 1)) return process
     const known = Number.isFinite(this.expectedTakes) ? this.expectedTakes : 0
     const answer = await process.pause(this.#recipe.sockets as SocketServer, known)
     if (answer instanceof ForkServer) {
-      this.#paused = { process, server: answer, forks: new SpareProcess(answer) }
-      return this.#paused
+      this.#state = { kind: 'paused', process, server: answer, forks: new SpareProcess(answer) }
+      return this.#state
     }
     this.#mayFork = false
     this.#recipe.onHazard?.(answer)
@@ -147,24 +155,24 @@ export class Template implements ProcessSource {
   }
 
   async #step(owner: Owner, isRepeat: boolean): Promise<TestProcess> {
-    const repeats = isRepeat || (this.#hasStepped && !this.#recipe.isOptional)
+    const repeats = isRepeat || (this.#counts.steps > 0 && !this.#recipe.isOptional)
     const process = await this.#parent.take(owner, repeats)
-    this.#hasStepped = true
+    this.#counts.steps++
     await this.#recipe.step(process, repeats)
     return process
   }
 
-  async #closePaused(): Promise<void> {
-    const paused = this.#paused
-    this.#paused = undefined
-    await paused?.forks.close()
-    paused?.server.close()
-    await paused?.process.outcome
+  #takeState(): State {
+    const state = this.#state
+    this.#state = { kind: 'empty' }
+    return state
   }
+}
 
-  #takeIdle(): TestProcess | undefined {
-    const idle = this.#idle
-    this.#idle = undefined
-    return idle
+async function end(state: State): Promise<void> {
+  if (state.kind === 'paused') {
+    await state.forks.close()
+    state.server.close()
   }
+  if (state.kind !== 'empty') await state.process.outcome
 }

@@ -6,7 +6,6 @@ import { type Registry, revive } from '../../shared/sanitize/registered.ts'
 import { isPlain } from '../../shared/vitest/plain-result.ts'
 import type { File, Suite, Task, TaskResult } from '../../shared/vitest/tasks.ts'
 import { decode } from '../../shared/wire/codec.ts'
-import type { StateChange, StateReport } from '../../shared/wire/explain.ts'
 import type { AttemptOptions, Hazard, Loaded, Outline, TaskData, TaskUpdate } from '../../shared/wire/messages.ts'
 import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
 
@@ -21,7 +20,6 @@ export interface LoadedFile {
   file: File
   outline: Outline
   maxConcurrency: number
-  makesCalls: boolean
   suitesWithHooks: Set<string>
 }
 
@@ -104,24 +102,20 @@ export class MessageValidator {
     return { ...numbers, fails: Boolean(fails), meetsCondition: Boolean(meetsCondition) }
   }
 
-  state({ changes, isCut }: StateReport): StateReport {
-    const hasTexts = ({ id, kind, path, module, before, after }: StateChange): boolean =>
-      [id, kind, path, module ?? '', before, after].every(isText)
-    if (!changes.every(hasTexts)) throw new Error('these are not changes of state')
-    return { changes, isCut: Boolean(isCut) }
-  }
-
-  hazard({ reason, place }: Hazard): Hazard {
-    return { reason: textOf(reason), place: place && textOf(place) }
+  hazard({ reason, place, via }: Hazard): Hazard {
+    return {
+      reason: textOf(reason),
+      place: place && textOf(place),
+      via: via && { name: textOf(via.name), importer: textOf(via.importer) },
+    }
   }
 
   loaded(answer: unknown): LoadedFile {
-    const { tree, outline, maxConcurrency, makesCalls, suitesWithHooks } = answer as Loaded
+    const { tree, outline, maxConcurrency, suitesWithHooks } = answer as Loaded
     return {
       file: this.#task(tree, undefined) as File,
       outline: { shape: textOf(outline.shape), names: outline.names.map(textOf) },
       maxConcurrency: Number(maxConcurrency),
-      makesCalls: makesCalls === true,
       suitesWithHooks: new Set(suitesWithHooks),
     }
   }

@@ -1,6 +1,6 @@
-import { ADD_COVERAGE } from '../../shared/wire/calls.ts'
-import { REPLACE_FILE } from '../../shared/wire/messages.ts'
-import { replaceFile } from '../platform/replace-file.ts'
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { ADD_COVERAGE, WRITE_FILE } from '../../shared/wire/messages.ts'
 import { Coverage, type CoverageReport } from './coverage.ts'
 import type { Project } from './project.ts'
 import type { VitestClient } from './vitest-client.ts'
@@ -37,7 +37,7 @@ export class Relay {
     if (typeof method !== 'string' || !Array.isArray(args) || CHECKED_ELSEWHERE.includes(method))
       throw new Error('no such call')
     if (method === 'onCancel') return this.#client.drained().then(() => ({ r: this.#project.cancelRun() }))
-    if (method === REPLACE_FILE) return saveSnapshot(args)
+    if (method === WRITE_FILE) return saveSnapshot(args)
     if (method === 'snapshotSaved' && !isSnapshotSummary(args[0])) throw new Error('this is no summary of snapshots')
     this.hasSavedSnapshots ||= method === 'snapshotSaved'
     if (method === 'onAfterSuiteRun') this.#coverage.add(args[0] as CoverageReport)
@@ -70,7 +70,9 @@ export class Relay {
 }
 
 async function saveSnapshot([path, text]: unknown[]): Promise<object> {
-  replaceFile(String(path), String(text))
+  // In place, which keeps the file's owner and its links.
+  mkdirSync(dirname(String(path)), { recursive: true })
+  writeFileSync(String(path), String(text))
   return {}
 }
 

@@ -1,6 +1,6 @@
 // A `pool` beside `projects` reaches only the projects that extend the root config.
 import type { BaseSequencer, TestSpecification, Vitest } from 'vitest/node'
-import { POOL_NAME } from '../pool-mode.ts'
+import { POOL_NAME } from './pool-name.ts'
 
 const WATCHED = Symbol.for('vitest-isolate.watches-projects')
 

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module'
-import { REBUILT_WRAPPER } from '../../shared/wire/calls.ts'
+import { GENERATED_FUNCTION } from '../../shared/wire/messages.ts'
 
 /** V8's coverage of one script. */
 export interface Script {
@@ -34,9 +34,9 @@ export function mergeScripts(earlier: Script, later: Script): Script {
 
 /** A closure that crossed is a script of its own, with its module's URL and offsets. Only the closure in it counts. */
 export function withoutWrappers(script: Script): Script {
-  if (!script.functions.some(({ functionName }) => functionName === REBUILT_WRAPPER)) return script
+  if (!script.functions.some(({ functionName }) => functionName === GENERATED_FUNCTION)) return script
   const isWrapper = ({ functionName, ranges: [whole] }: FunctionCoverage): boolean =>
-    functionName === REBUILT_WRAPPER || whole.startOffset === 0
+    functionName === GENERATED_FUNCTION || whole.startOffset === 0
   return { ...script, functions: script.functions.filter((each) => !isWrapper(each)) }
 }
 

@@ -1,23 +1,15 @@
 // What the main process can ask of a process. After `start`, `load` and `set-up` it waits for another job, and can be
 // paused and forked. The other jobs end it.
 
-import type { CheckLinksJob, LinkJob } from '../../features/preload/messages.ts'
 import type { Budgets } from '../sanitize/budgets.ts'
-import type { CallJob } from './calls.ts'
-import type { TrialOrder } from './explain.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
+/** Each feature adds its own jobs, under the names of their kinds. */
+// biome-ignore lint/suspicious/noEmptyInterface: features extend it
+export interface FeatureJobs {}
+
 export type Job =
-  | SelfTestJob
-  | StartJob
-  | LinkJob
-  | CheckLinksJob
-  | SaveSnapshotsJob
-  | LoadJob
-  | SetUpJob
-  | TearDownJob
-  | RunJob
-  | CallJob
+  SelfTestJob | StartJob | SaveSnapshotsJob | LoadJob | SetUpJob | TearDownJob | RunJob | FeatureJobs[keyof FeatureJobs]
 
 export interface SelfTestJob {
   kind: 'self-test'
@@ -79,7 +71,7 @@ export interface TearDownJob {
   states: [id: string, state: string][]
 }
 
-/** Follows `load` or `set-up`. */
+/** Follows `load` or `set-up`. Features add fields. */
 export interface RunJob {
   kind: 'run'
   /** The ids of the tasks to run, in order. Without them the whole file runs, and the process saves its snapshots. */
@@ -88,13 +80,12 @@ export interface RunJob {
   attempt?: AttemptPosition | undefined
   /** How many snapshots earlier tests took under the names that this unit may use. */
   snapshotCounts?: SnapshotChanges['counts'] | undefined
-  /** The suites in which other tests come after these. What these leave running gets time before such a suite ends. */
-  lingersIn?: string[] | undefined
-  /** Whether timers that the load and the set-up left count as such work too. One process for each suite is enough. */
-  awaitsSetUp?: boolean | undefined
+  /** Set where the file's other tests run as well, in other processes. */
+  isFollowed?: boolean | undefined
+  /** Whether no process has run tests of this suite before. */
+  isFirstInSuite?: boolean | undefined
   /** Set where the process runs in another slot than the one that the file was loaded in. */
   ids?: WorkerIds | undefined
-  trial?: TrialOrder | undefined
 }
 
 export interface AttemptPosition {

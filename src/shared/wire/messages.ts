@@ -1,22 +1,29 @@
 // What the main process and a test's process say to each other. No message ever holds a function.
 
-import type { NeedsMessage } from '../../features/preload/messages.ts'
-import type { CallAnswer, CallProgress, CallRequest } from './calls.ts'
-import type { StateReport } from './explain.ts'
 import type { Job } from './jobs.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
+/** Each feature adds its own messages to these two, by their types, which have the form `feature:name`. */
+// biome-ignore lint/suspicious/noEmptyInterface: features extend it
+export interface FeatureOrders {}
+// biome-ignore lint/suspicious/noEmptyInterface: features extend it
+export interface FeatureMessages {}
+
+export type FeatureOrder = FeatureOrders[keyof FeatureOrders]
+export type FeatureMessage = FeatureMessages[keyof FeatureMessages]
+
 export type ToChild =
-  /** With `endsSilence`, the process first writes its marker to the standard streams, from where output is shown. */
-  | { type: 'job'; job: Job; marker: string; endsSilence: boolean }
+  /**
+   * With `endsSilence`, the process first writes its marker to the standard streams, from where output is shown. After a
+   * job that `isLast`, it ends.
+   */
+  | { type: 'job'; job: Job; marker: string; endsSilence: boolean; isLast: boolean }
   /** Stop running JavaScript, and fork on request. Only sent to a process that waits for a job. */
   | { type: 'pause'; order: PauseOrder }
-  /** Stop lingering at this suite, or with `isFinal` at any. */
-  | { type: 'proceed'; isFinal: boolean }
   /** A message of Vitest's own RPC. */
   | { type: 'vitest'; message: unknown }
-  | CallAnswer
   | { type: 'exit' }
+  | FeatureOrder
 
 export interface PauseOrder {
   token: string
@@ -28,41 +35,30 @@ export type FromChild =
   /** A call of Vitest's own RPC, which the main process passes on. */
   | { type: 'call'; id: string | undefined; method: string; args: unknown[] }
   /** A job is done, and the process waits for the next. What `answer` holds depends on the job. */
-  | { type: 'ready'; answer: unknown; isInert: boolean }
+  | { type: 'ready'; answer: unknown; hasNoSideEffects: boolean }
   /** The process will not pause, and still waits for a job. */
   | { type: 'hazard'; hazard: Hazard }
   /** `update` is encoded, unless it is plain. */
-  | { type: 'event'; task: string; event: string; update: TaskUpdate | string; lateMs?: number | undefined }
+  | { type: 'event'; task: string; event: string; update: TaskUpdate | string }
   /** Sent before the first test, where what the set-up holds limits which units may run beside this one. */
   | { type: 'holds'; holding: Holding }
-  /** Sent just before the result of a single attempt. `idleMs` is the part of its time in which it waited. */
-  | { type: 'attempt'; options: AttemptOptions; idleMs: number }
-  /** The next test has had to wait this long for work that these left. */
-  | { type: 'waited'; ms: number }
-  /** The clean-up of a shared set-up has made an assertion. */
-  | { type: 'asserted' }
+  /** Sent just before the result of a single attempt. */
+  | { type: 'attempt'; options: AttemptOptions }
   | { type: 'phase'; phase: Phase }
   /** `isFromLoad` is set for the log of a timer that the file set as it loaded. */
   | { type: 'log'; log: unknown; isFromLoad: boolean }
   | { type: 'draft'; draft: Draft }
   /** Sent as each test ends, as the main process may only look when the next one is running. */
   | { type: 'memory'; bytes: number }
-  /** `failure` is encoded. `lateMs` is how long after its last test the process met it. */
-  | { type: 'unhandled'; failure: string; kind: string; latestTest?: string | undefined; lateMs?: number | undefined }
+  /** `failure` is encoded. */
+  | { type: 'unhandled'; failure: string; kind: string; latestTest?: string | undefined }
   /** `artifact` is encoded. */
   | { type: 'artifact'; id: string; task: string; artifact: string }
   | { type: 'snapshots'; changes: SnapshotChanges }
-  /** The tests are over and have left work. The process waits for it, ahead of this suite's clean-up. */
-  | { type: 'lingering'; suite: string }
-  /** Work that the tests left is given up. It could have acted this long after they ended. */
-  | { type: 'cut-short'; lateMs: number }
-  | { type: 'state'; report: StateReport }
   | { type: 'stuck'; stack: string }
-  | NeedsMessage
-  | CallRequest
-  | CallProgress
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. Unless it `isLeaving`, it waits for `exit`. */
   | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean; isLeaving?: boolean }
+  | FeatureMessage
 
 /**
  * What a unit's set-up holds outside its memory. No two processes can have an `address` or a lock at once. A `resource`,
@@ -86,7 +82,13 @@ export const FAILING_EVENT = 'test-failing'
 export const AMENDED_EVENT = 'test-amended'
 
 /** The pool's own call. The main process writes snapshots, as Ctrl-C would end a test's process in mid-write. */
-export const REPLACE_FILE = 'replaceFile'
+export const WRITE_FILE = 'writeFile'
+
+/** The pool's own call, with coverage that Vitest does not take, in the provider's form. */
+export const ADD_COVERAGE = 'addCoverage'
+
+/** The name of functions that the pool compiles around the user's code. Coverage leaves them out. */
+export const GENERATED_FUNCTION = '$isolate'
 
 /** A write to the console that Vitest has not made into a log yet. */
 export interface Draft {
@@ -101,8 +103,6 @@ export interface Loaded {
   outline: Outline
   /** `vi.setConfig` may have changed it. */
   maxConcurrency: number
-  /** Whether it imports `runInProcess`, each call of which takes a process. */
-  makesCalls: boolean
   /** The ids of suites with `beforeAll`, `afterAll` or `aroundAll` hooks. */
   suitesWithHooks: string[]
 }
@@ -131,6 +131,8 @@ export interface Hazard {
   reason: string
   /** The file and line that did so, where that is known. */
   place?: string | undefined
+  /** Set where that is in a package: which one the user's own module imports. */
+  via?: { name: string; importer: string } | undefined
 }
 
 /**

@@ -1,10 +1,9 @@
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { changeCount, children } from '../../../child/activity/outside.ts'
-import { isRunning } from '../../../child/activity/pending-work.ts'
-import { withRealBuiltins } from '../../../child/builtins.ts'
-import { compileEagerly } from '../../../child/eager-compilation.ts'
-import { hasRequests } from '../../../child/event-loop.ts'
+import { withRealBuiltins } from '../../../child/node/builtins.ts'
+import { compileEagerly } from '../../../child/node/eager-compilation.ts'
+import { hasRequests } from '../../../child/node/event-loop.ts'
+import { changeCount, children, isRunning } from '../../../child/node/outside.ts'
 import type { Host } from '../../../child/vitest/host.ts'
 import type { Config, Evaluator } from '../../../child/vitest/internals.ts'
 import type { CheckLinksJob, LinkJob, Need } from '../messages.ts'
@@ -101,7 +100,7 @@ export class Links {
   #sendNeeds(): void {
     const needs = this.#needs
     this.#needs = []
-    this.#host.send({ type: 'needs', needs })
+    this.#host.send({ type: 'preload:needs', needs })
   }
 
   #need(need: Need): void {

@@ -1,6 +1,5 @@
-import type { Owner } from '../../../main/process/owner.ts'
 import type { SocketServer } from '../../../main/process/socket-server.ts'
-import type { TestProcess } from '../../../main/process/test-process.ts'
+import type { Owner, TestProcess } from '../../../main/process/test-process.ts'
 import { type ProcessSource, Template } from '../../../main/templates/template.ts'
 import type { Need } from '../messages.ts'
 import { builtinExports } from './builtins.ts'

@@ -42,7 +42,7 @@ export class CommonJs {
   /** Returns the file, if it is a package's, and whether it turns out to be an ES module. */
   prepare(key: string): { path: string; isEsModule: boolean } | undefined {
     const path = resolve(key)
-    if (!path || !path.includes('/node_modules/')) return undefined
+    if (typeof path !== 'string' || !path.includes('/node_modules/')) return undefined
     this.#resolved.set(key, path)
     const needsCompiling = /\.[cm]?js$/.test(path) && !this.#compiled.has(path) && !commonJs._cache[path]
     return { path, isEsModule: needsCompiling && tryOrUndefined(() => this.#compile(path)) === false }

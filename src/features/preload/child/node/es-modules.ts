@@ -1,8 +1,9 @@
 // ES modules that are resolved, read, compiled and linked, and not evaluated. They are kept out of Node's caches until
 // something imports them, and then enter those as if they had been linked at that moment.
-import { settles } from '../../../../child/activity/settling.ts'
-import { withRealBuiltins } from '../../../../child/builtins.ts'
-import { type Builtin, builtinNamed } from '../../../../child/template/named-exports.ts'
+
+import { type Builtin, builtinNamed } from '../../../../child/node/builtin-modules.ts'
+import { withRealBuiltins } from '../../../../child/node/builtins.ts'
+import { settles } from '../../../../child/node/settling.ts'
 import { type CommonJsModule, commonJs, commonJsInternals, esLoader, type ModuleJob, pathOf } from './loaders.ts'
 
 interface Linked {

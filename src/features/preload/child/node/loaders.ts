@@ -1,8 +1,8 @@
 // The parts of Node's two module loaders that are not public. Tests fail when a release changes one.
 import fs from 'node:fs'
 import Module from 'node:module'
-import { fsBinding } from '../../../../child/real-fs.ts'
-import { builtinNamed, internalExports } from '../../../../child/template/named-exports.ts'
+import { builtinNamed, internalExports } from '../../../../child/node/builtin-modules.ts'
+import { fsBinding } from '../../../../child/node/real-fs.ts'
 
 export type CommonJsModule = { exports: unknown; loaded: boolean } & Record<symbol, unknown>
 export type Compile = (this: CommonJsModule, source: string, filename: string, format?: string) => unknown

@@ -1,0 +1,49 @@
+import process from 'node:process'
+import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
+import type { Holding } from '../../shared/wire/messages.ts'
+import { aboutToListen, datagramSockets, effects, openServers } from './outside.ts'
+import { ownPid } from './own-process.ts'
+import { before } from './patches.ts'
+import { readText } from './real-fs.ts'
+
+const isLinux = process.platform === 'linux'
+const { moduleLoadList } = process as unknown as { moduleLoadList: string[] }
+
+let hasAddon = false
+
+/** What the process holds that another, set up in the same way, would want too. */
+export function findHolding(hasCleanUp: boolean): Holding {
+  const listens = aboutToListen.size > 0 || openServers().some(({ isFixed }) => isFixed)
+  if (listens || boundDatagramSockets().length > 0 || holdsLock()) return 'address'
+  return hasCleanUp && effects.size > 0 ? 'resource' : 'nothing'
+}
+
+/** Its forks all listen where the template did, even on a port that the system chose. */
+export function fixServers(): void {
+  for (const server of openServers()) server.isFixed = true
+}
+
+export function boundDatagramSockets(): { close(): void }[] {
+  return [...datagramSockets.keys()].filter((socket) => tryOrUndefined(() => socket.address().port))
+}
+
+/** Only native code takes locks, and only on a file that it has opened. */
+export function holdsLock(): boolean {
+  if (!isLinux || !mayHaveNativeCode()) return false
+  return new RegExp(`^\\d+: (\\S+ +){3}${ownPid()} `, 'm').test(tryOrUndefined(() => readText('/proc/locks')) ?? '')
+}
+
+/** Call before the user's code runs. */
+export function watchAddons(): void {
+  before('loadsAddon', () => {
+    hasAddon = true
+  })
+}
+
+export function mayHaveNativeCode(): boolean {
+  return hasAddon || hasLoadedBuiltin('sqlite')
+}
+
+export function hasLoadedBuiltin(id: string): boolean {
+  return moduleLoadList.includes(`NativeModule ${id}`)
+}

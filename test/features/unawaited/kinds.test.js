@@ -1,0 +1,127 @@
+import { beforeAll, expect, test } from 'vitest'
+import { IS_WINDOWS } from '../../support/processes.js'
+import { createProject, run, testFile } from '../../support/project.js'
+
+const HEAD = `
+  import { execFile, spawn } from 'node:child_process'
+  import { once } from 'node:events'
+  import fs from 'node:fs'
+  import http from 'node:http'
+  import { Worker } from 'node:worker_threads'
+  const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+  const fail = (message) => { throw new Error(message) }
+  const mark = (name) => fs.writeFileSync(name, '')
+  const until = (name) => vi.waitUntil(() => fs.existsSync(name), { timeout: 60_000 }).then(() => sleep(100));`
+const file = (body) => testFile(HEAD + body)
+
+let result
+beforeAll(async () => {
+  const files = {
+    'kinds.test.ts': file(`
+      const failAs = (name) => { mark(name); fail(name) }
+      test('timers', () => void sleep(20).then(() => sleep(20)).then(() => failAs('timers')))
+      test('waitFor', () => void vi.waitFor(() => fail('never'), { timeout: 100 }).catch(() => failAs('waitFor')))
+      test('child', () => void execFile(process.execPath, ['-e', '0'], () => failAs('child')))
+      test('request', async () => {
+        const server = http.createServer((_, response) => setTimeout(() => response.end(), 50).unref()).listen(0, '127.0.0.1')
+        await once(server, 'listening')
+        http.get('http://127.0.0.1:' + server.address().port, () => failAs('request'))
+      })
+      test('output', () => void spawn(process.execPath, ['-p', '1']).stdout.once('data', () => failAs('output')))
+      test('thread', () => void new Worker('setTimeout(Date, 50)', { eval: true }).on('exit', () => failAs('thread')))
+      test('signal', () => AbortSignal.timeout(50).addEventListener('abort', () => void Promise.resolve().then(() => failAs('signal'))))
+      test('soft', ({ expect }) => void sleep(30).then(() => { mark('soft'); expect.soft(1).toBe(2) }))
+      test('import', () => void import('./late.ts').then(() => mark('import')))
+      test('later', { timeout: 0 }, async () => {
+        for (const name of ['timers', 'waitFor', 'child', 'request', 'output', 'thread', 'signal', 'soft', 'import']) await until(name)
+        await sleep(1500)
+      })`),
+    'hook.test.ts': file(`
+      beforeAll(() => void (fs.existsSync('hook') || setTimeout(() => fail('hook'), 400)))
+      test('first of its suite', () => mark('hook'))
+      test('outlasts it', () => sleep(1000))`),
+    'repeats.test.ts': file(`
+      test('repeated', { repeats: 1 }, ({ task }) => (task.result.repeatCount ? sleep(800) : void setTimeout(() => fail('repeats'), 100)))`),
+    'body.test.ts': file(`
+      test('body', async () => {
+        const server = http.createServer((_, response) => { response.write('a'); setTimeout(() => response.end(), 100).unref() })
+        await once(server.listen(0, '127.0.0.1'), 'listening')
+        void (await fetch('http://127.0.0.1:' + server.address().port)).text().then(() => fail('body'))
+      })
+      test('outlasts the body', () => sleep(1500))`),
+    'shared.test.ts': file(`
+      describe('shared', { meta: { isolateSetup: 'once' } }, () => {
+        afterAll(() => sleep(1000))
+        test('last of its file', () => void setTimeout(() => fail('shared'), 100))
+      })`),
+    'closing.test.ts': file(`
+      test('closes after its exit', () => void execFile('sh', ['-c', 'sleep 0.3 &'], () => fail('closing')))
+      test('outlasts the pipes', () => sleep(1500))`),
+    'late.ts': 'export {}',
+    'memory.test.ts': file(`
+      let isOpen = true
+      afterAll(() => { isOpen = false })
+      test('needs the next test', () => void until('next').then(() => { mark('checked'); expect(isOpen).toBe(true) }))
+      test('next', { timeout: 0 }, () => { mark('next'); return until('checked') })`),
+    'disk.test.ts': file(`
+      beforeAll(() => { fs.mkdirSync('made'); return () => fs.rmdirSync('made') })
+      test('needs the set-up', () => void sleep(100).then(() => fs.readdirSync('made')))
+      test('sets up again', () => sleep(400))`),
+    'address.test.ts': file(`
+      test.each([1, 2, 3])('forgets a server %i', async () => {
+        setInterval(() => {}, 1000)
+        await once(http.createServer().listen((process.platform === 'win32' ? '//./pipe/' : '') + process.cwd() + '/socket'), 'listening')
+      })`),
+    'distant.test.ts': file(
+      `test('distant', () => void setTimeout(() => fail('distant'), 60_000)); test('last', () => {})`,
+    ),
+  }
+  // Under Wine, `fetch` cannot connect, and there is no shell.
+  if (IS_WINDOWS) for (const name of ['body.test.ts', 'closing.test.ts']) delete files[name]
+  result = await run({ files, test: { maxWorkers: 2 } })
+})
+
+test('an error in work that a test did not await fails the run, and names that test', () => {
+  const errors = result.unhandled.map(({ message, VITEST_TEST_NAME: name }) => `${name}: ${message}`)
+  expect(errors.sort(), result.output).toEqual([
+    ...(IS_WINDOWS ? [] : ['body: body']),
+    'child: child',
+    ...(IS_WINDOWS ? [] : ['closes after its exit: closing']),
+    'first of its suite: hook',
+    'last of its file: shared',
+    'output: output',
+    'repeated: repeats',
+    'request: request',
+    'signal: signal',
+    'thread: thread',
+    'timers: timers',
+    'waitFor: waitFor',
+  ])
+  expect(result.error('soft').message).toContain('expected 1 to be 2')
+  expect([result.exitCode, result.suite('kinds.test.ts').state]).toEqual([1, 'failed'])
+})
+
+test('such work meets no early afterAll, and keeps no address and no test waiting', () => {
+  expect(result.tests.filter(({ state }) => state !== 'passed').map(({ name }) => name)).toEqual(['soft'])
+  expect(result.suites.flatMap(({ errors }) => errors)).toEqual([])
+  expect(result.output).not.toContain('cut short')
+})
+
+test('the run says once where it cut work short, and does not fail for what stock Vitest would not reach', async () => {
+  const files = {
+    'many.test.ts': file(`
+      test.each(Array.from({ length: 10 }, (_, index) => index))('%i', () => void setInterval(() => {}, 10))
+      test('long', () => sleep(6000))`),
+    'quick.test.ts': file(`
+      test('too late', () => void setTimeout(() => fail('after the end'), 1000))
+      describe('slow to load', () => { beforeAll(() => {}); test('quick', () => {}) })`),
+    'waits.test.ts': file(`
+      afterAll(() => {})
+      test.each([1, 2, 3])('holds up %i', () => { mark('outside'); setTimeout(() => {}, 700) })`),
+    'stall.js': `export default class { onTestCaseResult({ name }) { if (name === 'too late') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500) } }`,
+  }
+  const cut = await createProject({ files, test: { maxWorkers: 2 } }).run(['--reporter=./stall.js'])
+  cut.expectAllPassed(16)
+  expect(cut.output).toMatch(/had to wait .*\n {2}waits.test.ts > holds up \d: \d/)
+  expect([cut.count('was cut short'), cut.count('too late: after the end')], cut.output).toEqual([1, 1])
+})
