@@ -1,4 +1,5 @@
-// What the addon's files ask of each other.
+// What the addon's files ask of each other. Calls go one way: from addon.c to the others, from fork.c to watcher.c and
+// pages.c, and from any to failure.c.
 #define NAPI_VERSION 8
 #include <node_api.h>
 #include <stdbool.h>
@@ -25,10 +26,12 @@
 
 #pragma GCC visibility push(hidden)
 
+// failure.c
+void give_up(const char *step);
+
 // fork.c
 bool serve_forks(const char *address, char *token, int channel);
 void announce_leaving(int code);
-void give_up(const char *step);
 
 // layout.c
 void lay_out_for_forks(void);

@@ -21,11 +21,6 @@ static struct sockaddr_un main_address = {.sun_family = AF_UNIX};
 static int wake_pipe[2];
 static pid_t server_pid;
 
-void give_up(const char *step) {
-  dprintf(STDERR_FILENO, "%s failed: %s\n", step, strerror(errno));
-  _exit(71);
-}
-
 static int greet_main(const char *token, char role) {
   char greeting[TOKEN_LENGTH + 1];
   int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
