@@ -23,6 +23,7 @@
 // Real-time signals, which Node offers no way to listen for.
 #define STACK_SIGNAL 40
 #define LEAVING_SIGNAL 41
+#define STOP_SIGNAL 42
 
 #pragma GCC visibility push(hidden)
 
@@ -44,10 +45,12 @@ void listen_again(void);
 void find_platform(void *isolate);
 void restart_platform_threads(void);
 
+// threads.c
+bool stop_other_threads(void);
+
 // watcher.c
 void prepare_stack_reports(napi_env env, void *isolate, napi_value callback);
 void start_watcher(int channel);
-void hang_up(void);
 
 // pages.c
 void let_memory_fork(void);

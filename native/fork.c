@@ -122,8 +122,8 @@ bool serve_forks(const char *address, char *token, int channel) {
 void announce_leaving(int code) {
 #ifdef SYS_close_range
   siginfo_t child;
-  if (getppid() != server_pid || waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0) return;
-  hang_up();
+  if (getppid() != server_pid || !stop_other_threads()) return;
+  if (waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0) return;
   if (syscall(SYS_close_range, 0, ~0U, 0) == 0) sigqueue(server_pid, LEAVING_SIGNAL, (union sigval){code & 0xff});
 #endif
 }

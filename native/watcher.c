@@ -9,14 +9,12 @@
 #include <pthread.h>
 #include <signal.h>
 #include <sys/eventfd.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 static void *isolate;
 static napi_env stack_env;
 static napi_ref stack_callback;
 static int channel, stack_wanted = -1;
-static _Atomic bool has_hung_up;
 static void (*request_interrupt)(void *isolate, void (*callback)(void *, void *), void *data);
 
 static void report_stack(void *unused_isolate, void *unused_data) {
@@ -40,7 +38,7 @@ static void on_stack_signal(int signal) {
 static void *watch(void *unused) {
   struct pollfd watched[] = {{channel, 0, 0}, {stack_wanted, POLLIN, 0}};
   while (poll(watched, 2, -1) >= 0 || errno == EINTR) {
-    if ((watched[0].revents & POLLHUP) && !has_hung_up) kill(getpid(), SIGKILL);
+    if (watched[0].revents & POLLHUP) kill(getpid(), SIGKILL);
     if (watched[0].revents) break;
     if (!watched[1].revents) continue;
     if ((watched[1].revents & POLLIN) && isolate && request_interrupt) request_interrupt(isolate, report_stack, NULL);
@@ -56,12 +54,6 @@ void start_watcher(int its_channel) {
   channel = its_channel, stack_wanted = eventfd(0, EFD_CLOEXEC);
   sigaction(STACK_SIGNAL, &action, NULL);
   pthread_create(&thread, NULL, watch, NULL);
-}
-
-// While the thread polls the channel, closing it would not show at the other end.
-void hang_up(void) {
-  has_hung_up = true;
-  shutdown(channel, SHUT_RDWR);
 }
 
 void prepare_stack_reports(napi_env env, void *its_isolate, napi_value callback) {
