@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { FEATURES } from './features/main.ts'
+import { proposedList } from './features/preload/main/proposal.ts'
 import { printedTimings } from './features/timings/main/index.ts'
 import { createPool, optionsGivenTo } from './main/pool/create-pool.ts'
 import type { Feature } from './main/pool/feature.ts'
@@ -15,7 +16,11 @@ try {
       console.error('[vitest-isolate] --isolate-timings is for an ordinary run, and a search ignores it.')
     const { runExplanation } = await import('./features/explain/main/command.ts')
     await runExplanation(rest, mode, (search) => poolChooser(flags, [search, ...FEATURES]))
-  } else await runVitestCommand(rest, poolChooser(flags, mode.timings ? [printedTimings, ...FEATURES] : FEATURES))
+  } else
+    await runVitestCommand(
+      rest,
+      poolChooser(flags, mode.timings ? [printedTimings, proposedList, ...FEATURES] : FEATURES),
+    )
   if (wantsHelp) {
     console.log(
       `\nvitest-isolate takes all of the above, runs each test in its own process, and adds:\n${describeFlags()}`,

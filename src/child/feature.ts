@@ -1,8 +1,8 @@
 // The points at which a feature plugs into a test's process. The core imports no feature: src/child.ts lists them.
-import type { FeatureJobs, RunJob, StartJob } from '../shared/wire/jobs.ts'
+import type { FeatureJobs, LoadJob, RunJob, StartJob } from '../shared/wire/jobs.ts'
 import type { FeatureOrder, FromChild } from '../shared/wire/messages.ts'
 import type { Host } from './vitest/host.ts'
-import type { ModuleRunner, Runner, WorkerState } from './vitest/internals.ts'
+import type { ModuleRunner, Runner, Traces, WorkerState } from './vitest/internals.ts'
 import type { Vitest } from './vitest/modules.ts'
 import type { Sanitizer } from './vitest/sanitizer.ts'
 import type { Snapshots } from './vitest/snapshots.ts'
@@ -18,6 +18,8 @@ export interface Hooks {
   onEnvironment?(): Promise<void>
   /** Before any of the user's code runs. */
   onLoad?(): void
+  /** Vitest has made its runner, and has yet to import the setup files. */
+  onRunner?(runner: Runner, job: LoadJob): void
   /** The file has declared its tests. From here on the process may be forked. */
   onLoaded?(file: LoadedFile): void
   /** The process has been given its tests. */
@@ -35,6 +37,7 @@ export interface Environment {
   sanitizer: Sanitizer
   state: WorkerState
   moduleRunner: ModuleRunner
+  traces: Traces
   /** Whether an answer from the main process is still due, as for an `import()`. */
   awaitsAnswer(): boolean
   /** Answers a call of Vitest's RPC in the main process's place. */

@@ -110,7 +110,7 @@ export class Jobs {
     }
     const hazard = await this.#forking?.findHazard(stage)
     if (hazard) return this.#channel.send({ type: 'hazard', hazard })
-    worker?.prepareToFork()
+    await worker?.prepareToFork()
     if (stage.cleansUpOnce) this.#setUpDepth ??= forkDepth()
     await this.#forking?.pause(order, stage)
   }

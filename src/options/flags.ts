@@ -14,13 +14,15 @@ interface Flag {
   path: [option: string, field?: string]
   /** Absent on a switch. */
   value?: string
+  /** Set on a switch that can also be given values, one each time. */
+  item?: string
   help: string
 }
 
 const FLAGS: Record<string, Flag> = {
   per: { path: ['per'], value: 'test|file', help: 'What gets a process (default: test)' },
   engine: { path: ['engine'], value: 'auto|spawn|fork', help: 'How processes are made (default: auto)' },
-  preload: { path: ['preload'], help: 'Load once what files share (default; --no-isolate-preload turns it off)' },
+  preload: { path: ['preload'], item: 'module', help: 'Run this module once for many files (repeatable)' },
   setup: { path: ['setup'], value: 'each|once', help: "How often a suite's beforeAll runs (default: each)" },
   parallel: { path: ['parallel'], help: "Run a file's tests side by side, within --maxWorkers" },
   'memory-limit': { path: ['memoryLimit'], value: 'size', help: "Resident memory of a test's process, as in 512MB" },
@@ -61,7 +63,9 @@ export function splitFlags(args: readonly string[]): { options: IsolateOptions; 
     if (option === 'mode' && !flag.value && typeof value !== 'boolean') {
       throw new TypeError(`vitest-isolate: --isolate-${name} takes no value, but it was given ${JSON.stringify(text)}.`)
     }
-    options[option] = field ? { ...(options[option] as object), [field]: value } : value
+    const earlier = options[option]
+    if (flag.item && typeof value === 'string') options[option] = [...(Array.isArray(earlier) ? earlier : []), value]
+    else options[option] = field ? { ...(earlier as object), [field]: value } : value
   }
   const { mode = {}, ...poolOptions } = options
   return { options: poolOptions, mode: mode as Mode, rest }
@@ -73,7 +77,7 @@ export function asksForSearch(args: readonly string[]): boolean {
 }
 
 export function describeFlags(): string {
-  const rows = Object.entries(FLAGS).map(([name, { value, help }]) => [
+  const rows = Object.entries(FLAGS).map(([name, { item, value = item, help }]) => [
     spelling(name) + (value ? `=<${value}>` : ''),
     help,
   ])

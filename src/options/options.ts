@@ -15,10 +15,12 @@ export interface IsolateOptions {
    */
   engine?: 'auto' | 'spawn' | 'fork' | undefined
   /**
-   * Do once, ahead of the files, the loading that they share.
+   * `true` resolves, reads and compiles ahead the modules that files share, which changes only speed. A list of packages
+   * and of paths from the root also runs the setup files and then those modules once in each worker, and starts each
+   * file from a copy.
    * @default true
    */
-  preload?: boolean | undefined
+  preload?: boolean | readonly string[] | undefined
   /**
    * Run a suite's `beforeAll`, `afterAll` and `aroundAll` in each test's process, or once, with each test a copy of
    * the result. `meta: { isolateSetup }` on a suite overrides it.
@@ -49,7 +51,7 @@ export interface IsolateOptions {
 export interface Options {
   per: 'test' | 'file'
   engine: 'auto' | 'spawn' | 'fork'
-  preload: boolean
+  preload: boolean | string[]
   setup: 'each' | 'once'
   parallel: boolean
   memoryLimit: MemoryLimit | undefined
@@ -78,7 +80,7 @@ export function resolveOptions(input: unknown, env: NodeJS.ProcessEnv): Options 
   return {
     per: oneOf('option "per"', given.per, ['test', 'file']),
     engine: override ? oneOf('VITEST_ISOLATE_ENGINE', override, ENGINES) : engine,
-    preload: oneOf('option "preload"', given.preload, [true, false]),
+    preload: preloadOf(given.preload),
     setup: oneOf('option "setup"', given.setup, ['each', 'once']),
     parallel: oneOf('option "parallel"', given.parallel, [false, true]),
     memoryLimit: memoryLimitOf(given.memoryLimit),
@@ -112,6 +114,13 @@ function oneOf<const Value>(subject: string, value: unknown, allowed: readonly [
   if (value === undefined) return allowed[0]
   if (allowed.includes(value as Value)) return value as Value
   return refuse(subject, value, allowed.map((each) => inspect(each)).join(' or '))
+}
+
+function preloadOf(value: unknown = true): Options['preload'] {
+  if (typeof value === 'boolean') return value
+  if (Array.isArray(value) && [...value].every((name) => typeof name === 'string' && name.trim() !== ''))
+    return [...value]
+  return refuse('option "preload"', value, 'true, false, or a list of packages and paths')
 }
 
 function memoryLimitOf(value: unknown): MemoryLimit | undefined {

@@ -32,9 +32,8 @@ async function runFiles(project, log, args) {
   const of = (file) => {
     const isInFile = (text) => new RegExp(`^(once )?${file.split('.')[0]}\\b`).test(text)
     const lines = project.lines(`${file}.${log}`)
-    const stepsOf = ({ id }) => lines.filter((line) => line.startsWith(`step ${id} `))
     return {
-      tests: tests.filter(({ name }) => isInFile(name)).map((test) => ({ ...test, steps: stepsOf(test) })),
+      tests: tests.filter(({ name }) => isInFile(name)),
       suites: suites.filter(({ name }) => isInFile(name)),
       unhandled: unhandled
         .map(({ message }) => message)

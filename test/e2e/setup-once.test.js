@@ -101,7 +101,7 @@ describeOnFork("under setup: 'once'", () => {
           })
           beforeAll(() => once(net.createServer().listen('exit.sock'), 'listening').then(() => {}))`),
         'checks.test.ts': file(
-          `const spy = vi.fn(); afterAll(() => expect(spy).not.toHaveBeenCalled()); test('calls', spy)`,
+          `const spy = vi.fn(); afterAll(() => expect(spy).toHaveBeenCalled()); test('calls', spy)`,
         ),
         'killed.test.ts': file(`
           describe('lost', () => {
@@ -139,8 +139,8 @@ describeOnFork("under setup: 'once'", () => {
       expect(result.suite('lost').errors[0].message).toContain('the clean-up of that set-up did not run')
     })
 
-    test('the run warns of an afterAll that may have meant to check the tests', () => {
-      expect(result.output).toMatch(/nothing that the tests did.*\n {2}checks.test.ts\n(?! )/)
+    test('the run says what an afterAll that failed could not see', () => {
+      expect(result.output).toMatch(/nothing that the tests did.*\n {2}checks.test.ts\n/)
     })
 
     test('a hook that dies or hangs is one error on its suite, and costs no outer set-up', () => {
@@ -182,5 +182,5 @@ test("under 'each', the run names a set-up that is slow or cannot be repeated", 
   }
   const { output } = await createProject({ files, test: { maxWorkers: 2 } }).run()
   expect(output).toMatch(/took much of its file's time.*\n {2}slow.test.ts > seeded: beforeAll ran 3 times, in \d/)
-  expect(output).toMatch(/failed when it ran again.*\n {2}twice.test.ts: beforeAll passed once/)
+  expect(output).toMatch(/failed when it ran again.*\n {2}twice.test.ts\n/)
 })

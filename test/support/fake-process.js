@@ -17,7 +17,7 @@ const ENDINGS = {
  */
 export function fakeTemplate(scripts) {
   const jobs = []
-  const take = async ({ sink }) => {
+  const take = async ({ listener }) => {
     const words = scripts[jobs.length].split(' ')
     if (words[0] === 'refuse') throw new Error(jobs.push('refused') && 'no process')
     const finish = async (job) => {
@@ -25,13 +25,14 @@ export function fakeTemplate(scripts) {
       for (const word of words.filter((each) => !(each in ENDINGS))) {
         const [, bracket, id, state] = /^([<>]?)(\w+)(?:=(\w+))?$/.exec(word)
         const event = `${bracket ? 'suite' : 'test'}-${bracket === '>' || state ? 'finished' : 'prepare'}`
-        sink.onEvent(id, event, { result: RESULTS[state ?? (bracket === '>' ? 'pass' : 'run')], meta: {} })
+        const update = { result: RESULTS[state ?? (bracket === '>' ? 'pass' : 'run')], meta: {} }
+        listener({ type: 'task', id, event, update })
       }
       return { leaks: [], ...ENDINGS[words.at(-1)] }
     }
-    return { finish, takeSnapshots: () => [] }
+    return { finish }
   }
   return { take, jobs }
 }
 
-export const OWNER = { supervision: { cancelled: new AbortController().signal }, sink: { onTaskEvent() {} } }
+export const OWNER = { supervision: { cancelled: new AbortController().signal }, listener() {} }

@@ -42,19 +42,14 @@ const HOOKS = {
   aroundEach: `aroundEach(async (run, { task }) => { trace(task, 'ID in'); await run(); trace(task, 'ID out'); FAIL })`,
 }
 
-const HEAD = `import { appendFileSync, readFileSync } from 'node:fs'
+const HEAD = `import { appendFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { afterAll, afterEach, aroundAll, aroundEach, beforeAll, beforeEach, describe, test as base, vi } from 'vitest'
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
 const log = import.meta.filename + process.env.LOG
 const count = (line) => appendFileSync(log, line + '\\n')
-const counted = (word) => readFileSync(log, 'utf8').split('\\n').filter((line) => line.startsWith(word))
-const trace = (task, step) => { count('step ' + task.id + ' ' + step); task.meta.lastStep = step }
-const leave = (work, message) => {
-  const start = performance.now()
-  count('left')
-  work().then(() => { count('ended ' + (performance.now() - start)); if (message) throw new Error(message) })
-}
+const trace = (task, step) => { (task.meta.steps ??= []).push(step) }
+const leave = (work, message) => void work().then(() => { if (message) throw new Error(message) })
 const attempt = ({ id, result }, name) => [name, id, result.retryCount, result.repeatCount].join(' ')
 const setUp = []
 const test = base.extend({
@@ -92,8 +87,8 @@ const suite = (depth) =>
 const file = fc.record({ hooks: rarely(hooks, 1), children: children(2) })
 
 /**
- * Each file writes a line for each run of a hook or a body, to a log whose name is its own and then $LOG. Lines that start
- * with `step` are the same on any pool, and those that start with `once` are of set-ups that the fork engine shares.
+ * A test's `meta` has each hook that ran for it. Each file writes a line for each run of a suite's hook, to a log whose name
+ * is its own and then $LOG. Those that start with `once` are of set-ups that the fork engine shares.
  */
 export function generateFiles(numRuns, seed) {
   const files = fc.sample(file, { numRuns, seed, unbiased: true })
@@ -102,12 +97,8 @@ export function generateFiles(numRuns, seed) {
 
 function fileSource({ hooks = [], children }, id) {
   const body = scopeSource({ hooks, children }, id, { isShared: false, canShare: hooks.length === 0, setUp: [] })
-  // Work that is left only has until the file ends. So that no race decides, this lasts longer than any of it took.
-  const last = `base${body.includes('.only') ? '.only' : ''}('${id} waits for what was left', async () => {
-  count('last')
-  await vi.waitUntil(() => counted('left').length === counted('ended').length, { timeout: 20_000, interval: 5 })
-  await sleep(Math.max(0, ...counted('ended').map((line) => Number(line.slice(6)) + 100)))
-})`
+  // Work that is left only has until the file ends. So that no race decides, this lasts far longer than any of it.
+  const last = `base${body.includes('.only') ? '.only' : ''}('${id} outlasts what was left', () => sleep(${body.includes('leave(') ? 500 : 0}))`
   return `${HEAD}${body}\n${last}\n`
 }
 

@@ -49,6 +49,12 @@ export function withRealBuiltins<Result>(action: () => Result): Result {
   }
 }
 
+/** For a patch of the pool's own, which must not be taken for a test's. */
+export function keepAsReal(owner: object, key: PropertyKey): void {
+  const index = originals.findIndex((each) => each.owner === owner && each.key === key)
+  if (index >= 0) originals[index] = propertyOf(owner, key)
+}
+
 /** For when the tests are over. */
 export function restoreBuiltins(): void {
   const replaced = swapInOriginals()

@@ -3,6 +3,7 @@
 import Module from 'node:module'
 import { Server, Socket } from 'node:net'
 import process from 'node:process'
+import { keepAsReal } from './builtins.ts'
 import { bindingOf, fsBinding } from './real-fs.ts'
 
 type Callable = (...args: unknown[]) => unknown
@@ -54,7 +55,9 @@ export interface Patched {
 
 export function patch(name: PatchName, around: Around): Patched[] {
   const [owner, keys] = PATCHES[name]() as [Record<string, unknown>, string[]]
-  return keys.flatMap((key) => (typeof owner[key] === 'function' ? [wrap(owner, key, around)] : []))
+  const patched = keys.flatMap((key) => (typeof owner[key] === 'function' ? [wrap(owner, key, around)] : []))
+  for (const { key } of patched) keepAsReal(owner, key)
+  return patched
 }
 
 /** For a patch that only looks. */

@@ -7,14 +7,14 @@ export type Callable = (...args: unknown[]) => unknown
 
 export interface Config {
   root: string
+  setupFiles: string[]
   runner?: string | undefined
   /** Vitest 4 only. */
   mode?: string
   bail?: number
   sequence: { seed?: number }
   maxConcurrency: number
-  /** Only Vitest 5 can attach to subprocesses. */
-  coverage: { enabled?: boolean; provider?: string; autoAttachSubprocess?: boolean }
+  coverage: { enabled?: boolean; provider?: string }
   printConsoleTrace?: boolean
   detectAsyncLeaks?: boolean
   passWithNoTests?: boolean
@@ -34,6 +34,8 @@ export interface EvaluatedModule {
 export interface ModuleNode {
   file: string
   exports: object
+  /** The ids of what it has imported so far. */
+  imports: Set<string>
 }
 
 export interface ModuleMock {
@@ -42,16 +44,25 @@ export interface ModuleMock {
   id: string
 }
 
+export interface KnowsTestFile {
+  getCurrentTestFilepath(): string | undefined
+}
+
 export interface Mocker {
   constructor: { pendingIds: { action: 'mock' | 'unmock'; id: string }[] }
+  /** By the path of the test file. */
+  registries: Map<string | undefined, unknown>
+  options: KnowsTestFile
+  /** Registers the mocks of `pendingIds`, ahead of each import. */
+  resolveMocks(): Promise<void>
   getMockerRegistry(): Record<'registryByUrl' | 'registryById', Map<string, ModuleMock>>
 }
 
 export interface Evaluator {
   runInlinedModule(context: object, code: string, module: InlinedModule): Promise<unknown>
-  options: { moduleExecutionInfo?: Map<string, unknown> }
+  options: KnowsTestFile & { moduleExecutionInfo?: Map<string, unknown> }
   /** The modules that are being evaluated, outermost first. */
-  debug: { executionStack: { filename: string }[] }
+  debug?: { executionStack: { filename: string }[] }
 }
 
 interface InlinedModule {
@@ -64,7 +75,7 @@ interface InlinedModule {
 export interface ModuleRunner {
   mocker?: Mocker
   /** These three are missing where Node itself loads the modules. */
-  evaluatedModules?: { idToModuleMap: Map<string, ModuleNode> }
+  evaluatedModules?: { idToModuleMap: Map<string, ModuleNode>; invalidateModule(module: ModuleNode): void }
   directRequest?(url: string, module: ModuleNode, ...rest: unknown[]): Promise<object>
   evaluator?: Evaluator
   import(id: string, ...rest: unknown[]): Promise<{ default?: unknown }>
@@ -75,12 +86,12 @@ export interface WorkerState {
   current?: Task | undefined
   filepath?: string
   /** `concurrencyId` is Vitest 5's. */
-  ctx: { files: unknown[]; providedContext: unknown; workerId: number; concurrencyId?: number }
+  ctx: { files: { filepath: string }[]; providedContext: unknown; workerId: number; concurrencyId?: number }
   providedContext: unknown
   durations: { environment: number; prepare: number }
   /** A proxy, which sends a call of any name. */
   rpc: { [WRITE_FILE](path: string, text: string): Promise<void> }
-  moduleExecutionInfo: Map<string, { startOffset: number }>
+  moduleExecutionInfo: Map<string, { startOffset: number; selfTime: number }>
   evaluatedModules: {
     idToModuleMap: Map<string, EvaluatedModule>
     getModuleSourceMapById(id: string): { map: unknown } | null
@@ -100,7 +111,7 @@ export interface Runner {
   onCleanupWorkerContext?(listener: () => unknown): void
   cancel?(reason: string): void
   extendTaskContext?(context: object): unknown
-  onBeforeCollect?(paths: string[]): unknown
+  onBeforeCollect?: ((paths: string[]) => unknown) | undefined
   onCollected?(files: File[]): unknown
   onTaskUpdate?(packs: unknown[], events: TaskEvent[]): unknown
   onBeforeRunSuite?(suite: Task): unknown
@@ -118,7 +129,7 @@ export interface Runner {
 
 export interface RunnerClass {
   new (config: Config): Runner
-  getCurrentSuite(): { collect(file: File): Promise<unknown> }
+  getCurrentSuite(): { file: File; clear(): void; collect(file: File): Promise<unknown> }
   getTestFn(test: Test): unknown
   getSuiteHooks(suite: Suite): Record<string, Callable[]> | undefined
 }

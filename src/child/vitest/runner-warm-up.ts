@@ -27,6 +27,7 @@ export async function warmUpRunner(environment: Environment, features: Feature[]
   const throwaway = {
     ...config,
     ...{ setupFiles: [], testNamePattern: undefined, tagsFilter: undefined, retry: 0, repeats: 0, testTimeout: 60_000 },
+    coverage: {},
     snapshotOptions: { snapshotEnvironment: NO_SNAPSHOTS },
     // Vitest makes its limiter once, from the first config that it sees, and a file may yet change the real one.
     maxConcurrency: { valueOf: () => config.maxConcurrency } as never,
@@ -51,7 +52,7 @@ async function runThrowawayFile(real: Environment, features: Feature[], config: 
   const reader = new FrameReader(() => {})
   const send: Host['send'] = (message) => reader.push(Buffer.concat([encodeFrame(message)]))
   const environment: Environment = {
-    ...{ ...real, start: { ...start, superjson: undefined } },
+    ...{ ...real, start: { ...start, superjson: undefined }, state: { ...state, config } },
     sanitizer: new Sanitizer(vitest, start.budgets, () => state),
     host: {
       ...{ send, sendWithNext: send, waitForInput() {} },

@@ -7,6 +7,7 @@ import { oneMoreTurn } from '../node/event-loop.ts'
 import { matchWholeMessage } from './attempt.ts'
 import { guardContextPolls } from './awaited.ts'
 import { Catcher } from './catcher.ts'
+import { Coverage } from './coverage.ts'
 import { EventSender } from './event-sender.ts'
 import { watchEvents } from './events.ts'
 import { guardFixtures, guardSuiteHooks, guardTestHooks } from './hooks.ts'
@@ -14,7 +15,6 @@ import type { Callable, Runner } from './internals.ts'
 import { watchMatchers } from './matchers.ts'
 import { isBounded, Phases } from './phases.ts'
 import { type SnapshotClient, Snapshots, type WriteFile } from './snapshots.ts'
-import { prepareCoverageFolder } from './subprocess-coverage.ts'
 import { describeTree, outlineOf } from './tree.ts'
 import { UnitDriver } from './unit-driver.ts'
 
@@ -37,6 +37,7 @@ export class RunnerAdapter {
   savesSnapshots = false
   latestTest: Task | undefined
   unit: UnitDriver | undefined
+  coverage: Coverage | undefined
   readonly #runner: Runner
   readonly #parts: RunnerParts
   readonly #phases: Phases
@@ -46,7 +47,6 @@ export class RunnerAdapter {
   #file: File | undefined
   #snapshots: Snapshots | undefined
   #hasScopedFixtures = false
-  #takeCoverageFolder: (() => void) | undefined
 
   constructor(runner: Runner, parts: RunnerParts) {
     this.#runner = runner
@@ -84,6 +84,7 @@ export class RunnerAdapter {
     runner.onCleanupWorkerContext = (listener) =>
       onCleanup?.(() => (this.#hasScopedFixtures ? withUsersBuiltins(listener) : listener()))
     runner.onBeforeCollect = (paths) => {
+      runner.onBeforeCollect = onBeforeCollect
       this.#parts.onReady()
       // By now Vitest has wrapped this hook with its own reporting.
       watchEvents(runner, onTaskUpdate, (id, event) => {
@@ -103,7 +104,7 @@ export class RunnerAdapter {
     })
     runner.onCollected = async (files) => {
       await onCollected?.call(runner, files)
-      this.#takeCoverageFolder = await prepareCoverageFolder(runner.config, vitest)
+      this.coverage = await Coverage.open(this.#parts)
       await this.#awaitJob(files[0] as File)
     }
     runner.onAfterRunSuite = async (suite: Suite) => {
@@ -156,7 +157,7 @@ export class RunnerAdapter {
   async #onJob(job: Job): Promise<void> {
     this.#phases.reset()
     this.#parts.onJob(job)
-    this.#takeCoverageFolder?.()
+    this.coverage?.takeOwnFolder()
     this.savesSnapshots = job.kind === 'run' && !job.leaves
     if (this.savesSnapshots) this.#snapshots?.saveThrough(this.#parts.writeFile)
     else this.#snapshots?.leaveSavingToAnother(job.kind === 'run' ? job.snapshotCounts : [])

@@ -104,7 +104,8 @@ export class Worker {
     return false
   }
 
-  prepareToFork(): void {
+  async prepareToFork(): Promise<void> {
+    await this.#adapter?.coverage?.sendSoFar()
     if ('decodeStackMaps' in this.#stage) withRealBuiltins(this.#stage.decodeStackMaps)
   }
 
@@ -126,7 +127,7 @@ export class Worker {
 
   async #runFile(method: 'run' | 'collect', state: WorkerState, traces: Traces): Promise<void> {
     this.#stage = { kind: 'preparing', state }
-    beforeMakingRunner(traces, () => this.#awaitFile(this.#stage as Extract<Stage, { kind: 'ready' }>))
+    beforeMakingRunner(traces, () => this.#awaitFile(this.#stage as Extract<Stage, { kind: 'ready' }>, traces))
     await this.#vitest.runBaseTests(method, state, traces)
     // Vitest's RPC may have put a test's `nextTick` back since the runner restored it.
     if (process.nextTick !== nextTick) restoreBuiltins()
@@ -136,21 +137,23 @@ export class Worker {
     const state = this.#state as WorkerState
     this.#stage = { kind: 'ready', state, moduleRunner, decodeStackMaps: prepareStackMaps(state) }
     // Where Node itself loads the modules, Vitest has no evaluator.
-    followImports(moduleRunner.evaluator?.debug.executionStack ?? [])
+    followImports(moduleRunner.evaluator?.debug?.executionStack ?? [])
     catchUnhandled(state, this.#host, this.#sanitizer, () => this.#adapter?.latestTest?.name)
   }
 
-  async #awaitFile({ state, moduleRunner, decodeStackMaps }: Extract<Stage, { kind: 'ready' }>): Promise<void> {
+  async #awaitFile(
+    { state, moduleRunner, decodeStackMaps }: Extract<Stage, { kind: 'ready' }>,
+    traces: Traces,
+  ): Promise<void> {
     state.ctx.files.length = 0
     const environment: Environment = {
-      ...{
-        vitest: this.#vitest,
-        start: this.#start,
-        host: this.#host,
-        sanitizer: this.#sanitizer,
-        state,
-        moduleRunner,
-      },
+      vitest: this.#vitest,
+      start: this.#start,
+      host: this.#host,
+      sanitizer: this.#sanitizer,
+      state,
+      moduleRunner,
+      traces,
       awaitsAnswer: () => this.awaitsAnswer,
       answer: (id, value) => this.#rpc.receive({ t: 's', i: id, r: value }),
     }
@@ -198,6 +201,7 @@ export class Worker {
         const adapter = new RunnerAdapter(runner, parts)
         adapter.guardMatchersAndFixtures()
         onAdapted(adapter)
+        for (const hooks of this.hooks) hooks.onRunner?.(runner, parts.load)
         return runner
       }
       return { default: new Proxy(Base, { construct: adapt }) }

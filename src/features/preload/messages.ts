@@ -1,7 +1,16 @@
+import type { Hazard } from '../../shared/wire/messages.ts'
+
 declare module '../../shared/wire/jobs.ts' {
   interface FeatureJobs {
     link: LinkJob
     'check-links': CheckLinksJob
+    'list-modules': { kind: 'list-modules' }
+  }
+  interface LoadJob {
+    /** The ids of the modules to import between the setup files and the test file. */
+    list?: string[] | undefined
+    /** The process answers with `AfterList`, and goes on, or each fork of it does, with the file of another `load`. */
+    stopsAfterList?: boolean | undefined
   }
 }
 
@@ -46,4 +55,23 @@ export interface FetchResult {
   /** Where the code is, under `fsModuleCache`. */
   tmp?: string
   externalize?: string
+}
+
+/** What a process may answer to `load`, in place of the file's tests. */
+export type AfterList =
+  /** With a hazard, the process is fit for its own file alone. */
+  | { list: 'has-run'; hazard: Hazard | undefined }
+  /** The file mocks a module that only the list has loaded. The process goes no further. */
+  | { list: 'is-mocked' }
+
+/** The answer to `list-modules`, which follows `load`. */
+export interface LoadedModules {
+  /** Those beyond the setup files and their imports, with the time that each took without its own imports. */
+  modules: [id: string, ms: number, imports: string[]][]
+  /** What the test file itself imports, and mocks. */
+  imports: string[]
+  mocks: string[]
+  setUpMs: number
+  /** Whether anything that it loaded reached outside the process. */
+  hasEffects: boolean
 }

@@ -2,14 +2,15 @@
 import type { TestModule } from 'vitest/node'
 import type { Options } from '../../options/options.ts'
 import type { Suite } from '../../shared/vitest/tasks.ts'
+import type { LoadJob } from '../../shared/wire/jobs.ts'
 import type { Listener, ProcessEvent } from '../process/events.ts'
 import type { SocketServer } from '../process/socket-server.ts'
 import type { Owner, TestProcess } from '../process/test-process.ts'
 import type { FileNotices } from '../report/file-notices.ts'
 import type { SnapshotLedger } from '../report/snapshot-ledger.ts'
 import type { Environments } from '../templates/environments.ts'
-import type { FileTemplates } from '../templates/file-templates.ts'
-import type { ProcessSource, Template } from '../templates/template.ts'
+import type { FileTemplates, Load } from '../templates/file-templates.ts'
+import type { Template } from '../templates/template.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 import type { Project } from '../vitest/project.ts'
 
@@ -17,7 +18,8 @@ import type { Project } from '../vitest/project.ts'
 export type Feature = (project: Project) => RunHooks
 
 export interface RunHooks {
-  openFile?(file: OpenFile): FileHooks
+  /** It throws for a wrong setting, which stops the run. */
+  openFile?(file: OpenFile): FileHooks | Promise<FileHooks>
   /** As a run ends. Returns lines to print ahead of the notices. */
   endRun?(modules: readonly TestModule[]): string[] | Promise<string[]>
   /** As Vitest closes, before the core ends its own processes. */
@@ -25,8 +27,8 @@ export interface RunHooks {
 }
 
 export interface FileHooks {
-  /** Gives the processes that load the file, in place of its environment's template. */
-  source?: ProcessSource | undefined
+  /** Has a process load the file. `next` takes one from the file's environment. */
+  load?(job: LoadJob, owner: Owner, next: Load): ReturnType<Load>
   /** Gets each event of the file's processes. It passes it on, changed or not, now or later, or keeps it. */
   intercept?(event: ProcessEvent, process: TestProcess, next: Listener): void
   /** The file has loaded. `run` runs and reports its tests, unless the feature does something else with them. */

@@ -9,7 +9,7 @@ import { FileNotices } from '../report/file-notices.ts'
 import { reportingListener } from '../report/reporting-listener.ts'
 import { SnapshotLedger } from '../report/snapshot-ledger.ts'
 import { isShareable } from '../templates/environments.ts'
-import { FileTemplates } from '../templates/file-templates.ts'
+import { FileTemplates, loadFrom } from '../templates/file-templates.ts'
 import { type ProcessSource, Template } from '../templates/template.ts'
 import type { Project } from '../vitest/project.ts'
 import { Relay } from '../vitest/relay.ts'
@@ -60,7 +60,7 @@ export async function openFile(setting: FileSetting): Promise<FileParts> {
   }
   const below = (root: ProcessSource, requests: StartJob['requests'], mayShare: boolean): Template =>
     environments.get(root, { ...settings, requests }, mayShare)
-  const mayShare = options.preload && isShareable(request.start)
+  const mayShare = options.preload !== false && isShareable(request.start)
   // The environment starts beside the self-test, and nothing of it is shown unless that passes.
   const { listener, release } = withheld(owner.listener)
   const forked = await forkedRoot(setting, owner, (root) => {
@@ -70,13 +70,13 @@ export async function openFile(setting: FileSetting): Promise<FileParts> {
   run.notices.engines.add(forked ? 'fork' : 'spawn')
   if (platform.shortfall) run.notices.add(platform.shortfall)
   const environmentFor = (requests: StartJob['requests']): Template =>
-    below(forked ?? roots.spawned(project), requests, Boolean(forked) && options.preload)
+    below(forked ?? roots.spawned(project), requests, Boolean(forked) && options.preload !== false)
   const environment = (): Template => environmentFor(startRequests(request))
   const shared = forked && mayShare ? { sockets: roots.sockets, environments, environment } : undefined
   const ids = { pool: request.start.poolId, worker: request.run.context.workerId }
-  let source: ProcessSource = environment()
+  let load = loadFrom(environment())
   const templates = new FileTemplates({
-    source: { take: (taker, isRepeat) => source.take(taker, isRepeat) },
+    load: (job, taker) => load(job, taker),
     sockets: forked && roots.sockets,
     context: { files: [request.specification], providedContext: request.run.context.providedContext },
     ids,
@@ -85,8 +85,11 @@ export async function openFile(setting: FileSetting): Promise<FileParts> {
     isFirstInEnvironment: () => !shared || environments.countUse(environment()) === 1,
   })
   const file: OpenFile = { project, options, path, owner, templates, ledger: new SnapshotLedger(), notices, shared }
-  hooks.push(...setting.features.flatMap((feature) => feature.openFile?.(file) ?? []))
-  source = hooks.find((each) => each.source)?.source ?? source
+  for (const feature of setting.features) hooks.push((await feature.openFile?.(file)) ?? {})
+  for (const { load: around } of hooks.toReversed()) {
+    const next = load
+    if (around) load = (job, taker) => around(job, taker, next)
+  }
   const bare: ProcessSource = { take: (taker) => environmentFor(bareRequests(request)).take(taker) }
   const close = async (): Promise<void> => {
     await templates.close()

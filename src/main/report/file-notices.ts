@@ -27,21 +27,18 @@ export class FileNotices {
   }
 
   /** `suite` is absent where it is the loaded file that cannot be forked. */
-  stepDown({ reason, place, via }: Hazard, suite?: Suite): void {
+  stepDown(hazard: Hazard, suite?: Suite): void {
+    const { reason } = hazard
     const sentence = suite
       ? `A set-up that ${reason} cannot be copied, so it ran in each test's process:`
       : `A file that ${reason} as it loads cannot be copied, so it was loaded again for each test:`
-    const origin = [
-      place && this.#shown(place),
-      via &&
-        `by way of "${via.name}" in ${this.#shown(via.importer)}. Import it with \`await import()\` where it is needed`,
-    ].filter(Boolean)
     if (suite) this.unshared.add(suite)
-    this.#notices.stepDown(
-      this.#path,
-      sentence,
-      this.#nameOf(suite) + (origin.length > 0 ? ` (${origin.join(', ')})` : ''),
-    )
+    this.#notices.stepDown(this.#path, sentence, this.#nameOf(suite) + this.#originOf(hazard))
+  }
+
+  /** For a hazard that is not the file's own. */
+  addHazard(sentence: string, hazard: Hazard): void {
+    this.#notices.add(sentence, this.#path + this.#originOf(hazard))
   }
 
   setUpNotShared(suite: Suite): void {
@@ -64,6 +61,15 @@ export class FileNotices {
   failedRepeat(suite: Suite, canFork: boolean): void {
     if (this.unshared.has(suite)) return
     this.add(`A set-up passed at first, and failed when it ran again for another test. ${runItOnce(canFork)}`, suite)
+  }
+
+  #originOf({ place, via }: Hazard): string {
+    const origin = [
+      place && this.#shown(place),
+      via &&
+        `by way of "${via.name}" in ${this.#shown(via.importer)}. Import it with \`await import()\` where it is needed`,
+    ].filter(Boolean)
+    return origin.length > 0 ? ` (${origin.join(', ')})` : ''
   }
 
   #shown(path: string): string {

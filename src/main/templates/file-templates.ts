@@ -9,9 +9,11 @@ import type { LoadedFile } from '../vitest/message-validator.ts'
 import { compareTrees } from './same-tree.ts'
 import { type ProcessSource, Template } from './template.ts'
 
+/** Resolves to a process that has done the job, and its answer, which is not validated. */
+export type Load = (job: LoadJob, owner: Owner) => Promise<{ process: TestProcess; answer: unknown }>
+
 export interface FileSettings {
-  /** Gives processes in which the environment is set up. */
-  source: ProcessSource
+  load: Load
   /** Absent on the spawn engine. */
   sockets: SocketServer | undefined
   context: LoadJob['context']
@@ -109,10 +111,9 @@ export class FileTemplates {
 
   async #load(owner: Owner, ids: WorkerIds): Promise<TestProcess> {
     const isRepeat = this.#first !== undefined
-    const { source, context } = this.#settings
+    const { load, context } = this.#settings
     const isShared = this.#isPerTest && !isRepeat
-    const process = await source.take(owner, isRepeat)
-    const answer = await process.prepare({ kind: 'load', context, ids, isRepeat, isShared }, isRepeat)
+    const { process, answer } = await load({ kind: 'load', context, ids, isRepeat, isShared }, owner)
     try {
       const loaded = process.owner.supervision.validator.loaded(answer)
       if (!this.#settings.isFirstInEnvironment()) Object.assign(loaded.file, { environmentLoad: 0 })
@@ -124,5 +125,13 @@ export class FileTemplates {
       await process.finish({ kind: 'run', leaves: [] })
       throw error
     }
+  }
+}
+
+/** `source` gives processes in which the environment is set up. */
+export function loadFrom(source: ProcessSource): Load {
+  return async (job, owner) => {
+    const process = await source.take(owner, job.isRepeat)
+    return { process, answer: await process.prepare(job, job.isRepeat) }
   }
 }

@@ -37,16 +37,17 @@ export class Coverage {
       )
       return
     }
-    if (this.#first || this.#hasMerged) this.addData(this.#dataOf(report))
+    if (this.#first || this.#hasMerged) this.addData(report.coverage)
     this.#first ??= report
   }
 
   /** For the counts of a process that makes no report of its own. */
-  addData(data: unknown): void {
+  addData(coverage: CoverageReport['coverage']): void {
+    const data = typeof coverage === 'string' ? this.#takeFile(coverage) : coverage
     if (!isObject(data)) throw new Error('coverage is missing')
     const unmerged = this.#hasMerged ? undefined : this.#first
     this.#hasMerged = true
-    if (unmerged) this.addData(this.#dataOf(unmerged))
+    if (unmerged) this.addData(unmerged.coverage)
     if (this.#provider === 'v8')
       for (const script of (data as { result: Script[] }).result) this.#addScript(withoutWrappers(script))
     else for (const [path, counts] of Object.entries(data)) this.#addCounts(path, counts as IstanbulFile)
@@ -59,10 +60,6 @@ export class Coverage {
     if (typeof this.#first.coverage !== 'string') return [{ ...this.#first, coverage: merged }]
     writeFileSync(this.#first.coverage, JSON.stringify(merged))
     return [this.#first]
-  }
-
-  #dataOf({ coverage }: CoverageReport): unknown {
-    return typeof coverage === 'string' ? this.#takeFile(coverage) : coverage
   }
 
   #takeFile(path: string): unknown {

@@ -36,6 +36,12 @@ export class Project {
     return this.#project.vite
   }
 
+  /** The one that transforms the modules of this worker's file. */
+  get viteEnvironment(): TestProject['vite']['environments'][string] {
+    const { environments } = this.#project.vite
+    return environments[this.#options.environment.name === 'node' ? 'ssr' : 'client'] as never
+  }
+
   get major(): number {
     return Number.parseInt(this.vitest.version, 10)
   }
@@ -158,9 +164,7 @@ export class Project {
   }
 
   #sourceMapOf(path: string): unknown {
-    const { environments } = this.#project.vite
-    const isBrowserLike = this.#options.environment.name !== 'node'
-    const candidates = [environments[isBrowserLike ? 'client' : 'ssr'], ...Object.values(environments)]
+    const candidates = [this.viteEnvironment, ...Object.values(this.#project.vite.environments)]
     return candidates.map((each) => each?.moduleGraph.getModuleById(path)?.transformResult?.map).find(Boolean)
   }
 }

@@ -44,7 +44,7 @@ export interface SaveSnapshotsJob {
 export interface LoadJob {
   kind: 'load'
   /** What Vitest's request says of this file: its path and filters, and the values of `provide`. */
-  context: { files: unknown[]; providedContext: unknown }
+  context: { files: { filepath: string }[]; providedContext: unknown }
   ids: WorkerIds
   /** Only the first load sends the whole tree. */
   isRepeat: boolean

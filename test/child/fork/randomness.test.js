@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { GENERATORS } from '../../../src/child/fork/random/generators.ts'
 import { createProject, testFile } from '../../support/project.js'
 
 const FORK = { env: { VITEST_ISOLATE_ENGINE: 'fork' } }
@@ -14,6 +15,8 @@ const RENEWED = {
   bson: `import { ObjectId } from 'bson'; const draw = () => new ObjectId(ObjectId.generate(1)).toHexString()`,
   nanoid: `import { nanoid as draw } from 'nanoid'`,
   uuid: `import { v4 } from 'uuid'; const draw = () => v4({})`,
+  falso: `import { randNumber } from '@ngneat/falso'; const draw = () => randNumber({ max: 1e15 })`,
+  seedrandom: `import seedrandom from 'seedrandom'; const draw = seedrandom()`,
   'looks-native': `vi.stubGlobal('WeakRef', undefined); crypto.randomBytes(1)
     const draw = () => (Math.random.name === 'random' && String(Math.random).includes('[native code]') ? Math.random() : 0)`,
   'kept-context': `const context = vm.createContext(); const draw = () => vm.runInContext('Math.random()', context)`,
@@ -37,51 +40,11 @@ const SEEDED = {
   'faker-seeds': `${FAKER} faker.seed([1, 2]); const draw = () => faker.string.uuid()`,
   'faker-told-seed': `${FAKER} faker.seed(); const draw = () => faker.string.uuid()`,
   'chance-seed': `import Chance from 'chance'; new Chance(); const chance = new Chance(7); const draw = () => chance.guid()`,
+  'seedrandom-seed': `import seedrandom from 'seedrandom'; const draw = seedrandom('seven')`,
+  'plain-value': `const id = crypto.randomUUID(); const draw = () => id`,
   'own-math-random': `let count = 0; Math.random = () => ++count / 10; const draw = () => Math.random()`,
   'own-in-context': `const context = vm.createContext({ Math: { random: () => 1 } })
     const draw = () => vm.runInContext('Math.random()', context)`,
-}
-
-/** Generators that the pool does not know. Each is tried as a package, and as the project's own code. */
-const UNKNOWN = {
-  lehmer: [
-    'the seed of a random generator',
-    `let s = Math.floor(Math.random() * 2147483646) + 1
-    export const draw = () => (s = (s * 48271) % 2147483647)`,
-  ],
-  xorshift: [
-    'the seed of a random generator',
-    `let x = crypto.randomBytes(4).readInt32LE() | 1
-    export const draw = () => { x ^= x << 13; x ^= x >>> 17; x ^= x << 5; return x }`,
-  ],
-  hashed: [
-    'the seed of a random generator',
-    `const createRng = (a) => () => (a = crypto.createHash('md5').update(String(a)).digest('hex'))
-    export const draw = createRng(Math.random())`,
-  ],
-  counter: [
-    'a counter with a random start',
-    `let next = crypto.randomInt(2 ** 40)
-    export const draw = () => next++`,
-  ],
-  prefix: [
-    'a random prefix for a counter',
-    `const machine = crypto.randomUUID()
-    let n = 0
-    export const draw = () => machine + '-' + n++`,
-  ],
-  digits: [
-    'a pool of random values',
-    `let digits = '', at = 0
-    for (let count = 0; count < 256; count++) digits += Math.floor(Math.random() * 10)
-    export const draw = () => digits.slice(at, (at += 15))`,
-  ],
-  buffered: [
-    'a pool of random values',
-    `const bytes = crypto.randomBytes(1024)
-    let at = 0
-    export const draw = () => bytes.toString('hex', at, (at += 8))`,
-  ],
 }
 
 describe.runIf(process.platform === 'linux')('random values in forks', () => {
@@ -104,44 +67,49 @@ describe.runIf(process.platform === 'linux')('random values in forks', () => {
       ${suite('seeded', 'faker.seed(1); draw = () => faker.string.uuid()')}
       ${suite('chance', 'const chance = new Chance(); draw = () => chance.guid()')}
       ${suite('nanoid', 'draw = nanoid; draw()')}`)
-    const counter = testFile(`import fs from 'node:fs'
-      ${suite('counter', 'let next = Math.floor(Math.random() * 1e12); draw = () => next++')}`)
-    const project = createProject({ files: { 'a.test.ts': source, 'b.test.ts': counter } })
+    const project = createProject({ files: { 'a.test.ts': source } })
     const result = await project.run([], FORK)
-    result.expectAllPassed(10)
-    const distinct = ['faker', 'seeded', 'chance', 'nanoid', 'counter'].map((name) => new Set(project.lines(name)).size)
-    expect(distinct).toEqual([2, 1, 2, 2, 2])
-    expect(project.lines('set-ups').sort()).toEqual(['chance', 'counter', 'counter', 'faker', 'nanoid', 'seeded'])
-    expect(result.output).toContain('A set-up that keeps a counter with a random start cannot be copied')
+    result.expectAllPassed(8)
+    const names = ['chance', 'faker', 'nanoid', 'seeded']
+    expect(names.map((name) => new Set(project.lines(name)).size)).toEqual([2, 2, 2, 1])
+    expect(project.lines('set-ups').sort()).toEqual(names)
   })
 
-  test('that cannot be renewed make the file load again, and the run says why', async () => {
-    const [sources, files, reasons] = [{}, {}, {}]
-    for (const [name, [what, code]] of Object.entries(UNKNOWN)) {
-      files[`node_modules/${name}/package.json`] = '{ "type": "module" }'
-      files[`node_modules/${name}/index.js`] = files[`${name}.ts`] = `${IMPORTS}\n${code}`
-      sources[`package-${name}`] = `import { draw } from '${name}'`
-      sources[`own-${name}`] = `import { draw } from './${name}.ts'`
-      reasons[`package-${name}`] = [what, `node_modules/${name}/index.js`]
-      reasons[`own-${name}`] = [what, `${name}.ts`]
+  test("that cannot be renewed make the file load again, unless it follows the notice's remedy", async () => {
+    const packages = {
+      'node_modules/mersenne/index.js': 'let state = process.pid; exports.draw = () => state++',
+      'node_modules/people/index.js': `exports.draw = require('mersenne').draw`,
     }
-    const result = await runDrawing(sources, files)
-    const notices = result.output.split('[vitest-isolate] ')
-    for (const name of Object.keys(reasons)) expect.soft(result.distinct(name), name).toBe(4)
-    for (const what of new Set(Object.values(reasons).map(([each]) => each))) {
-      const all = Object.entries(reasons).flatMap(([name, [each, file]]) =>
-        each === what ? `${name}.test.ts (${file})` : [],
-      )
-      const expected = [...all.sort().slice(0, 3), ...(all.length > 3 ? [`and ${all.length - 3} more`] : [])]
-      const notice = notices.find((each) => each.startsWith(`A file that keeps ${what} as it loads`))
-      expect.soft(notice, result.output).toContain(expected.map((line) => `\n  ${line}`).join(''))
+    const files = {
+      ...packages,
+      'mended.test.ts': testFile(`test.each([1, 2])('%i', async () => (await import('people')).draw())`),
     }
-    expect(result.output).toContain(`${Object.keys(sources).length} files stepped down`)
+    const result = await runDrawing({ people: `import { draw } from 'people'` }, files, 2)
+    expect(result.distinct('people')).toBe(4)
+    expect(result.output).toMatch(
+      /keeps the seed of a random generator.*\n {2}people.test.ts .*mersenne.*by way of "people" in people.test.ts. Import it with `await import\(\)`.*\n(?! )/,
+    )
+  })
+
+  test("of a pool that WebAssembly's /dev/urandom reads, and of better-sqlite3, are renewed", async () => {
+    const addon = { path: '/node_modules/better-sqlite3/build/better_sqlite3.node', opened: [] }
+    const Database = function (path) {
+      addon.opened.push(path)
+      this.close = () => {}
+    }
+    GENERATORS.find(({ name }) => name.test('better-sqlite3')).onLoad({ Database }, addon.path, (renew) => renew())
+    expect(addon.opened).toEqual(['/dev/null'])
+
+    const source = `const pool = require('node:crypto').randomFillSync(new Uint8Array(1024)); let at = 0
+      exports.draw = () => pool.subarray(at, (at += 8)).join()`
+    const files = { 'node_modules/@electric-sql/pglite/index.js': source }
+    const result = await runDrawing({ pglite: `import { draw } from '@electric-sql/pglite'` }, files)
+    expect([result.distinct('pglite'), result.output.includes('[vitest-isolate]')]).toEqual([4, false])
   })
 })
 
 /** Runs a file for each source, with two tests that are each run twice. */
-async function runDrawing(sources, others = {}) {
+async function runDrawing(sources, others = {}, otherTests = 0) {
   const files = { ...others }
   for (const [name, source] of Object.entries(sources)) {
     files[`${name}.test.ts`] = testFile(`${IMPORTS} import { appendFileSync } from 'node:fs'
@@ -151,6 +119,6 @@ async function runDrawing(sources, others = {}) {
   }
   const project = createProject({ files })
   const result = await project.run([], FORK)
-  result.expectAllPassed(Object.keys(sources).length * 2)
+  result.expectAllPassed(Object.keys(sources).length * 2 + otherTests)
   return { output: result.output, distinct: (name) => new Set(project.lines(`${name}.drawn`)).size }
 }

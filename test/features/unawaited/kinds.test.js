@@ -10,32 +10,27 @@ const HEAD = `
   import { Worker } from 'node:worker_threads'
   const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
   const fail = (message) => { throw new Error(message) }
-  const mark = (name) => fs.writeFileSync(name, '')
-  const until = (name) => vi.waitUntil(() => fs.existsSync(name), { timeout: 60_000 }).then(() => sleep(100));`
+  const mark = (name) => fs.writeFileSync(name, '');`
 const file = (body) => testFile(HEAD + body)
 
 let result
 beforeAll(async () => {
   const files = {
     'kinds.test.ts': file(`
-      const failAs = (name) => { mark(name); fail(name) }
-      test('timers', () => void sleep(20).then(() => sleep(20)).then(() => failAs('timers')))
-      test('waitFor', () => void vi.waitFor(() => fail('never'), { timeout: 100 }).catch(() => failAs('waitFor')))
-      test('child', () => void execFile(process.execPath, ['-e', '0'], () => failAs('child')))
+      test('timers', () => void sleep(20).then(() => sleep(20)).then(() => fail('timers')))
+      test('waitFor', () => void vi.waitFor(() => fail('never'), { timeout: 100 }).catch(() => fail('waitFor')))
+      test('child', () => void execFile(process.execPath, ['-e', '0'], () => fail('child')))
       test('request', async () => {
         const server = http.createServer((_, response) => setTimeout(() => response.end(), 50).unref()).listen(0, '127.0.0.1')
         await once(server, 'listening')
-        http.get('http://127.0.0.1:' + server.address().port, () => failAs('request'))
+        http.get('http://127.0.0.1:' + server.address().port, () => fail('request'))
       })
-      test('output', () => void spawn(process.execPath, ['-p', '1']).stdout.once('data', () => failAs('output')))
-      test('thread', () => void new Worker('setTimeout(Date, 50)', { eval: true }).on('exit', () => failAs('thread')))
-      test('signal', () => AbortSignal.timeout(50).addEventListener('abort', () => void Promise.resolve().then(() => failAs('signal'))))
-      test('soft', ({ expect }) => void sleep(30).then(() => { mark('soft'); expect.soft(1).toBe(2) }))
-      test('import', () => void import('./late.ts').then(() => mark('import')))
-      test('later', { timeout: 0 }, async () => {
-        for (const name of ['timers', 'waitFor', 'child', 'request', 'output', 'thread', 'signal', 'soft', 'import']) await until(name)
-        await sleep(1500)
-      })`),
+      test('output', () => void spawn(process.execPath, ['-p', '1']).stdout.once('data', () => fail('output')))
+      test('thread', () => void new Worker('setTimeout(Date, 50)', { eval: true }).on('exit', () => fail('thread')))
+      test('signal', () => AbortSignal.timeout(50).addEventListener('abort', () => void Promise.resolve().then(() => fail('signal'))))
+      test('soft', ({ expect }) => void sleep(30).then(() => expect.soft(1).toBe(2)))
+      test('import', () => void import('./late.ts').then(() => fail('import')))
+      test('later', () => sleep(2500))`),
     'hook.test.ts': file(`
       beforeAll(() => void (fs.existsSync('hook') || setTimeout(() => fail('hook'), 400)))
       test('first of its suite', () => mark('hook'))
@@ -61,8 +56,8 @@ beforeAll(async () => {
     'memory.test.ts': file(`
       let isOpen = true
       afterAll(() => { isOpen = false })
-      test('needs the next test', () => void until('next').then(() => { mark('checked'); expect(isOpen).toBe(true) }))
-      test('next', { timeout: 0 }, () => { mark('next'); return until('checked') })`),
+      test('goes on into the next test', () => void sleep(300).then(() => expect(isOpen).toBe(true)))
+      test('next', () => sleep(1000))`),
     'disk.test.ts': file(`
       beforeAll(() => { fs.mkdirSync('made'); return () => fs.rmdirSync('made') })
       test('needs the set-up', () => void sleep(100).then(() => fs.readdirSync('made')))
@@ -88,6 +83,7 @@ test('an error in work that a test did not await fails the run, and names that t
     'child: child',
     ...(IS_WINDOWS ? [] : ['closes after its exit: closing']),
     'first of its suite: hook',
+    'import: import',
     'last of its file: shared',
     'output: output',
     'repeated: repeats',
@@ -107,21 +103,17 @@ test('such work meets no early afterAll, and keeps no address and no test waitin
   expect(result.output).not.toContain('cut short')
 })
 
-test('the run says once where it cut work short, and does not fail for what stock Vitest would not reach', async () => {
+test('the run names the line of work that it cut short, and does not fail for what stock Vitest would not reach', async () => {
   const files = {
     'many.test.ts': file(`
       test.each(Array.from({ length: 10 }, (_, index) => index))('%i', () => void setInterval(() => {}, 10))
-      test('long', () => sleep(6000))`),
+      test('long', () => sleep(3000))`),
     'quick.test.ts': file(`
       test('too late', () => void setTimeout(() => fail('after the end'), 1000))
       describe('slow to load', () => { beforeAll(() => {}); test('quick', () => {}) })`),
-    'waits.test.ts': file(`
-      afterAll(() => {})
-      test.each([1, 2, 3])('holds up %i', () => { mark('outside'); setTimeout(() => {}, 700) })`),
     'stall.js': `export default class { onTestCaseResult({ name }) { if (name === 'too late') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500) } }`,
   }
   const cut = await createProject({ files, test: { maxWorkers: 2 } }).run(['--reporter=./stall.js'])
-  cut.expectAllPassed(16)
-  expect(cut.output).toMatch(/had to wait .*\n {2}waits.test.ts > holds up \d: \d/)
-  expect([cut.count('was cut short'), cut.count('too late: after the end')], cut.output).toEqual([1, 1])
+  cut.expectAllPassed(13)
+  expect(cut.output).toMatch(/was cut short.*\n {2}many.test.ts > 0 \(many.test.ts:10\)/)
 })

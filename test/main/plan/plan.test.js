@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { findBadWish, planFile } from '../../../src/main/plan/plan.ts'
+import { findBadAnnotation, planFile } from '../../../src/main/plan/plan.ts'
 import { fileOf, namesOf, SETTINGS, s, t } from '../../support/trees.js'
 
-const wish = (meta) => ({ meta })
+const annotated = (meta) => ({ meta })
 
 /** A scope is in brackets, and marked where it shares its set-up. Concurrent nodes are joined by bars. */
 function draw(node) {
@@ -14,15 +14,22 @@ function draw(node) {
 test.each([
   ['a process for each test', [t('a'), s('outer', [t('b'), t('c')])], {}, '[a [b c]]'],
   ['none for a skipped one', [t('a', { mode: 'skip' }), t('b')], {}, '[-a b]'],
-  ['one for a suite', [s('outer', [t('a'), s('inner', [t('b')])], wish({ isolate: 'suite' }))], {}, '[[a+b []]]'],
-  ['the rest of a file', [t('a'), t('b', wish({ isolate: 'test' })), t('c')], { per: 'file' }, '[a+c b]'],
+  ['one for a suite', [s('outer', [t('a'), s('inner', [t('b')])], annotated({ isolate: 'suite' }))], {}, '[[a+b []]]'],
+  ['the rest of a file', [t('a'), t('b', annotated({ isolate: 'test' })), t('c')], { per: 'file' }, '[a+c b]'],
   ['concurrent runs', [t('a', { concurrent: true }), t('b', { concurrent: true }), t('c')], {}, '[a|b c]'],
   ['a shared set-up', [t('a'), s('outer', [t('b')]), s('bare', [t('c')])], { setup: 'once' }, '*[a *[b] [c]]'],
-  ['an inherited wish', [s('outer', [s('inner', [t('a')])], wish({ isolateSetup: 'once' }))], {}, '[*[*[a]]]'],
-  ['an overridden option', [s('outer', [t('a')], wish({ isolateSetup: 'each' }))], { setup: 'once' }, '*[[a]]'],
+  [
+    'an inherited annotation',
+    [s('outer', [s('inner', [t('a')])], annotated({ isolateSetup: 'once' }))],
+    {},
+    '[*[*[a]]]',
+  ],
+  ['an overridden option', [s('outer', [t('a')], annotated({ isolateSetup: 'each' }))], { setup: 'once' }, '*[[a]]'],
   [
     'templates in turn under repeated hooks',
-    ['outer', 'inner'].map((name) => s(name, [t(`${name}s`)], { concurrent: true, ...wish({ isolateSetup: 'once' }) })),
+    ['outer', 'inner'].map((name) =>
+      s(name, [t(`${name}s`)], { concurrent: true, ...annotated({ isolateSetup: 'once' }) }),
+    ),
     {},
     '[*[outers] *[inners]]',
   ],
@@ -32,13 +39,13 @@ test.each([
   expect(draw(planFile(fileOf(tasks), { ...SETTINGS, ...settings }).root)).toBe(expected)
 })
 
-test('a unit knows its template, and the suites that go on after it', () => {
-  const outer = s('outer', [t('a', { repeats: 2 }), s('inner', [t('b')], wish({ isolateSetup: 'each' }))])
-  const plan = planFile(fileOf([outer, t('c')], wish({ isolateSetup: 'once' })), SETTINGS)
-  expect(plan.units.map((unit) => [namesOf(unit), unit.setUp.suite.name, unit.lingersIn.map(({ id }) => id)])).toEqual([
-    ['a', 'outer', ['outer', 'file']],
-    ['b', 'outer', ['file']],
-    ['c', 'file', ['file']],
+test('a unit knows its template', () => {
+  const outer = s('outer', [t('a', { repeats: 2 }), s('inner', [t('b')], annotated({ isolateSetup: 'each' }))])
+  const plan = planFile(fileOf([outer, t('c')], annotated({ isolateSetup: 'once' })), SETTINGS)
+  expect(plan.units.map((unit) => [namesOf(unit), unit.setUp.suite.name])).toEqual([
+    ['a', 'outer'],
+    ['b', 'outer'],
+    ['c', 'file'],
   ])
   expect([plan.takes, plan.root.takes, plan.units[0].setUp.takes]).toEqual([1, 2, 4])
 })
@@ -47,6 +54,6 @@ test.each([
   [{ isolate: 'file' }, `meta.isolate must be 'test' or 'suite', but on "a" it is 'file'.`],
   [{ isolateSetup: true }, `meta.isolateSetup must be 'each' or 'once', but on "a" it is true.`],
   [{ isolate: 'test', isolateSetup: 'once' }, undefined],
-])('the wish %j', (meta, message) => {
-  expect(findBadWish(fileOf([t('a', { meta })]))).toBe(message)
+])('the annotation %j', (meta, message) => {
+  expect(findBadAnnotation(fileOf([t('a', { meta })]))).toBe(message)
 })

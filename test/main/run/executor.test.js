@@ -1,6 +1,4 @@
 import { expect, test } from 'vitest'
-import { FileTimes } from '../../../src/features/timings/main/file-times.ts'
-import { LateErrors } from '../../../src/features/unawaited/main/late-errors.ts'
 import { Overlap } from '../../../src/main/plan/overlap.ts'
 import { planFile } from '../../../src/main/plan/plan.ts'
 import { Report } from '../../../src/main/report/report.ts'
@@ -23,7 +21,7 @@ async function runWith(tasks, per, scripts) {
   const [report, ledger] = [new Report({ update }, file, () => told.push('unhandled')), new SnapshotLedger()]
   const processes = new Processes({
     ...{ file, wholeFile, report, ledger, owner: OWNER, templates: { loaded: () => template }, idsOf: () => ({}) },
-    ...{ overlap: new Overlap(() => {}), times: new FileTimes(''), late: new LateErrors({}, {}) },
+    ...{ overlap: new Overlap(() => {}), onFailedRepeat() {} },
   })
   const executor = new Executor({ processes, report, ledger, ...OWNER.supervision, vitestMajor: 4, onFailure() {} })
   for (const unit of units) await executor.run(unit, 1)

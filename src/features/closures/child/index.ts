@@ -72,7 +72,8 @@ function describeFile({ state, moduleRunner, sanitizer }: Environment): CallingF
     event,
     listeners: events.listeners(event),
   }))
-  const isTestFile = (id: string): boolean => id === state.filepath
+  // To read `state.filepath` as a setup file loads would count as its asking for the test file.
+  const isTestFile = (id: string): boolean => id === state.ctx.files[0]?.filepath
   let currentExit = process.exit
   // A module may keep `process.exit` as it loads, long before the process is known to be a called one.
   const switchExit = (): void => {

@@ -1,18 +1,33 @@
 import type { Feature } from '../../../child/feature.ts'
+import { withRealBuiltins } from '../../../child/node/builtins.ts'
 import type { Links } from './links.ts'
+import { List } from './vitest/list.ts'
+import { loadedModules } from './vitest/module-graph.ts'
 
 /** Only an environment that files share has links, so only its process loads the code for them. */
-export const preload: Feature = ({ start, host, state, moduleRunner, answer }) => {
+export const preload: Feature = (environment) => {
+  const { start, host, state, moduleRunner, answer } = environment
   let links: Links | undefined
+  let list: List | undefined
   return {
-    jobs: { link: (job) => links?.link(job), 'check-links': (job) => links?.check(job) },
+    jobs: {
+      link: (job) => links?.link(job),
+      'check-links': (job) => links?.check(job),
+      'list-modules': () => withRealBuiltins(() => loadedModules(environment)),
+    },
     async onEnvironment() {
       if (!start.isShared) return
       const [{ Links }, { warmPage }] = await Promise.all([import('./links.ts'), import('./warm-page.ts')])
       warmPage()
       links = new Links(moduleRunner.evaluator, state.config, host, start.isWatching)
     },
-    onLoaded: () => links?.onLoaded(),
+    onRunner(runner, job) {
+      if (job.list) list = new List(environment, runner, job, () => links?.onLoaded())
+    },
+    onLoaded() {
+      links?.onLoaded()
+      if (list) list.hasLoaded = true
+    },
     intercept(message) {
       if (message.type === 'done') links?.onEnd()
       if (message.type !== 'call' || message.id === undefined) return false

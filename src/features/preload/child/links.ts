@@ -37,7 +37,7 @@ export class Links {
     // The environment is kept from run to run.
     if (isWatching) for (const path of loadedFiles()) this.#stamps.addFile(path)
     // Where Node itself loads the modules, Vitest has no evaluator.
-    this.#ownModules = evaluator && new OwnModules(evaluator)
+    this.#ownModules = evaluator?.options && new OwnModules(evaluator)
     this.#esModules = new EsModules({
       mayUse: () => this.#areLoadersPlain() && this.#checkAgainIfDue(),
       onMiss: (url) => this.#need(`import ${url}`),
@@ -51,6 +51,7 @@ export class Links {
 
   async link({ fetched, imports, requires, builtins }: LinkJob): Promise<void> {
     compileEagerly(true)
+    this.#checkedAt = undefined
     const { enabled, provider } = this.#config.coverage
     for (const [url, result] of fetched) {
       this.#ownModules?.fetched.set(url, result)

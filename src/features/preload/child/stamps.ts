@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path'
 import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 
 const { readdirSync, statSync } = fs
+const realpathSync = fs.realpathSync.native
 const ABSENT_IS_NO_ERROR = { throwIfNoEntry: false }
 
 export class Stamps {
@@ -22,7 +23,7 @@ export class Stamps {
   get areCurrent(): boolean {
     if (this.#isDoubtful) return false
     for (const [path, changed] of this.#changed) if (changedAt(path) !== changed) return false
-    for (const [folder, listing] of this.#listings) if (namesOf(packagesIn(folder)) !== listing) return false
+    for (const [folder, listing] of this.#listings) if (namesOf(packagesIn(folder), folder) !== listing) return false
     return true
   }
 
@@ -56,7 +57,7 @@ export class Stamps {
   #addPackages(folder: string): void {
     if (this.#listings.has(folder)) return
     const entries = packagesIn(folder)
-    this.#listings.set(folder, namesOf(entries))
+    this.#listings.set(folder, namesOf(entries, folder))
     for (const entry of entries) {
       if (entry.isSymbolicLink()) this.#add(join(folder, entry.name))
       if (entry.name.startsWith('@')) this.#addPackages(join(folder, entry.name))
@@ -81,6 +82,9 @@ function packagesIn(folder: string): fs.Dirent[] {
   return entries.filter(({ name }) => !name.startsWith('.'))
 }
 
-function namesOf(entries: fs.Dirent[]): string {
-  return entries.map(({ name }) => name).join('/')
+function namesOf(entries: fs.Dirent[], folder: string): string {
+  const targetOf = (name: string): unknown => tryOrUndefined(() => realpathSync(join(folder, name)))
+  return entries
+    .map((entry) => (entry.isSymbolicLink() ? `${entry.name}>${targetOf(entry.name)}` : entry.name))
+    .join('\0')
 }

@@ -1,6 +1,6 @@
 import type { SocketServer } from '../../../main/process/socket-server.ts'
 import type { Owner, TestProcess } from '../../../main/process/test-process.ts'
-import { type ProcessSource, Template } from '../../../main/templates/template.ts'
+import { type ProcessSource, type Recipe, Template } from '../../../main/templates/template.ts'
 import type { Need } from '../messages.ts'
 import { builtinExports } from './builtins.ts'
 import { Demand } from './demand.ts'
@@ -16,13 +16,13 @@ interface Linked {
 }
 
 /**
- * The template below one environment's, with what its files share linked. It grows by way of a fork, which links more
+ * The template below another, with what its files share linked. It grows by way of a fork, which links more
  * and then takes its place, so that files can go on starting meanwhile.
  */
 export class LinkedTemplates {
   readonly demand: Demand = new Demand()
   readonly transforms: Transforms = new Transforms()
-  readonly #environment: Template
+  readonly #parent: Template
   readonly #sockets: SocketServer
   readonly #replaced = new Set<Linked>()
   #current: Linked | undefined
@@ -31,8 +31,8 @@ export class LinkedTemplates {
   #isLinking = false
   #isBroken = false
 
-  constructor(environment: Template, sockets: SocketServer) {
-    this.#environment = environment
+  constructor(parent: Template, sockets: SocketServer) {
+    this.#parent = parent
     this.#sockets = sockets
   }
 
@@ -42,7 +42,7 @@ export class LinkedTemplates {
     if (this.#isBroken || this.#isLinking || dueCount === 0) return
     if (!this.#next && dueCount < chosenCount * LEAST_GROWTH) return
     this.#isLinking = true
-    this.#next = this.#link(this.#next ?? (this.#current?.template ?? this.#environment).take(owner, true), owner)
+    this.#next = this.#link(this.#next ?? (this.#current?.template ?? this.#parent).take(owner, true), owner)
     // A file that loads the same by itself meets the failure again, and reports it.
     this.#next.catch(() => this.#giveUp())
   }
@@ -53,12 +53,12 @@ export class LinkedTemplates {
     while (!this.#current && this.#isLinking) await this.#next?.catch(() => {})
     if (this.#next && !this.#isLinking) this.#promote(this.#next)
     const linked = this.#current
-    if (!linked) return { source: this.#environment, release: () => {} }
+    if (!linked) return { source: this.#parent, release: () => {} }
     linked.users++
     const take: ProcessSource['take'] = (taker, isRepeat) =>
       linked.template.take(taker, isRepeat).catch(() => {
         this.#giveUp()
-        return this.#environment.take(taker, isRepeat)
+        return this.#parent.take(taker, isRepeat)
       })
     const release = (): void => {
       linked.users--
@@ -95,14 +95,7 @@ export class LinkedTemplates {
   #promote(next: Promise<TestProcess>): void {
     if (this.#current) this.#replaced.add(this.#current)
     this.#next = undefined
-    const take = async (owner: Owner): Promise<TestProcess> => {
-      const process = await next
-      if (process.handle.hasExited()) throw new Error('the template has died')
-      process.workFor(owner)
-      return process
-    }
-    const recipe = { step: async () => {}, sockets: this.#sockets, onHazard: () => this.#giveUp() }
-    this.#current = { template: new Template({ take }, recipe), users: 0 }
+    this.#current = { template: templateOf(next, { sockets: this.#sockets, onHazard: () => this.#giveUp() }), users: 0 }
   }
 
   /** Its successor lives on, and is adopted by the template above. */
@@ -121,6 +114,17 @@ export class LinkedTemplates {
     this.#isLinking = false
     this.#isBroken = true
   }
+}
+
+/** For a process that has taken its step already. Another cannot be made in its place. */
+export function templateOf(ready: TestProcess | Promise<TestProcess>, recipe: Omit<Recipe, 'step'>): Template {
+  const take = async (owner: Owner): Promise<TestProcess> => {
+    const process = await ready
+    if (process.handle.hasExited()) throw new Error('the template has died')
+    process.workFor(owner)
+    return process
+  }
+  return new Template({ take }, { ...recipe, step: async () => {} })
 }
 
 function subjectsOf(needs: Need[], kind: 'vite' | 'import' | 'require'): string[] {

@@ -1,0 +1,111 @@
+// Runs the `preload` list between the setup files and the test file. A process can stop there, and each of its forks
+// then has Vitest begin again with another file, keeping the modules, mocks and hooks that it has.
+import type { Environment } from '../../../../child/feature.ts'
+import { withRealBuiltins } from '../../../../child/node/builtins.ts'
+import { forkDepth } from '../../../../child/node/own-process.ts'
+import { wrap } from '../../../../child/node/patches.ts'
+import type { Runner } from '../../../../child/vitest/internals.ts'
+import { assignIds } from '../../../../child/vitest/start.ts'
+import type { LoadJob } from '../../../../shared/wire/jobs.ts'
+import type { AfterList } from '../../messages.ts'
+import { evaluatedIds, forgetUnused } from './module-graph.ts'
+import { type Answers, watchQuestions } from './questions.ts'
+
+/** The span in which Vitest collects one file and runs it. */
+const FILE_SPAN = /^vitest\.test\.runner\.\w+\.module$/
+const never = new Promise<never>(() => {})
+
+export class List {
+  /** A file that has declared its tests can no longer begin again without the list. */
+  hasLoaded = false
+  readonly #environment: Environment
+  readonly #job: LoadJob
+  readonly #onStop: () => void
+  #hasRun = false
+  #endWatch: (() => Answers) | undefined
+  #beginFile: (() => void) | undefined
+
+  constructor(environment: Environment, runner: Runner, job: LoadJob, onStop: () => void) {
+    this.#environment = environment
+    this.#job = job
+    this.#onStop = onStop
+    const importFile = runner.importFile.bind(runner)
+    runner.importFile = async (path, source) => {
+      if (this.#hasRun) return source === 'collect' ? importFile(path, source) : undefined
+      if (job.stopsAfterList) this.#endWatch ??= watchQuestions(environment)
+      if (source === 'collect') await this.#run((id) => importFile(id, 'setup'))
+      return importFile(path, source)
+    }
+    if (job.stopsAfterList) this.#keepFileSpan()
+  }
+
+  async #run(importModule: (id: string) => unknown): Promise<void> {
+    const { moduleRunner } = this.#environment
+    const evaluated = (): Set<string> => withRealBuiltins(() => evaluatedIds(moduleRunner))
+    const before = evaluated()
+    // Vitest would evaluate a setup file that it has already imported once more.
+    for (const id of this.#job.list ?? []) if (!evaluated().has(id)) await importModule(id)
+    await moduleRunner.mocker?.resolveMocks()
+    if (this.#job.list?.length) this.#watchMocks(new Set([...evaluated()].filter((id) => !before.has(id))))
+    this.#hasRun = true
+    if (this.#endWatch) await this.#stop(this.#endWatch())
+  }
+
+  /** Settles only where the process goes on with its own file. */
+  async #stop({ hazard, hasCopiedEnv }: Answers): Promise<void> {
+    const { host, state, moduleRunner, vitest } = this.#environment
+    const depth = forkDepth()
+    this.#onStop()
+    const next = (await host.nextJob({ list: 'has-run', hazard } satisfies AfterList)) as LoadJob
+    this.#job.isRepeat = next.isRepeat
+    if (forkDepth() === depth) return
+    // Vitest's loop over its files holds this very object.
+    const [file, other] = [state.ctx.files[0], next.context.files[0]] as [object, { filepath: string }]
+    for (const key of Object.keys(file)) Reflect.deleteProperty(file, key)
+    Object.assign(file, other)
+    moduleRunner.mocker?.registries.set(other.filepath, moduleRunner.mocker.getMockerRegistry())
+    state.filepath = other.filepath
+    state.durations.prepare = 0
+    // Otherwise the id stays as it is in that copy.
+    if (!hasCopiedEnv) assignIds(state, next.ids)
+    const suite = vitest.TestRunner.getCurrentSuite()
+    const { clear } = suite
+    suite.clear = () => Object.assign(suite, { clear })
+    this.#beginFile?.()
+    return never
+  }
+
+  #keepFileSpan(): void {
+    const { traces } = this.#environment
+    const span = traces.$
+    traces.$ = (name, ...rest) => {
+      const run = (): unknown => span.call(traces, name, ...rest)
+      if (!FILE_SPAN.test(name)) return run()
+      traces.$ = span
+      return new Promise((resolve, reject) => {
+        this.#beginFile = () => void (run() as Promise<unknown>).then(resolve, reject)
+        this.#beginFile()
+      })
+    }
+  }
+
+  #watchMocks(ofList: Set<string>): void {
+    const { host, moduleRunner } = this.#environment
+    const { mocker, evaluatedModules } = moduleRunner
+    if (!mocker) return
+    let isMocked = false
+    const note = (id: unknown): void => {
+      // Without a graph, nothing says what the list has loaded.
+      isMocked ||= !evaluatedModules || ofList.has(id as string)
+    }
+    wrap(mocker, 'mockPath', (call, [, id]) => call(void note(id)))
+    wrap(mocker, 'unmockPath', (call, [id]) => call(void note(id)))
+    wrap(mocker, 'resolveMocks', async (call) => {
+      await call()
+      if (!isMocked) return
+      isMocked = false
+      if (this.hasLoaded) withRealBuiltins(() => forgetUnused(ofList, this.#environment))
+      else await host.nextJob({ list: 'is-mocked' } satisfies AfterList)
+    })
+  }
+}
