@@ -52,13 +52,17 @@ static napi_value serve(napi_env env, napi_callback_info info) {
 
   find_platform(isolate);
 
-  bool is_fork = serve_forks(address, token, channel);
+  bool is_fork = serve_forks(address, token);
+  if (is_fork) {
+    // This waits for ever where a thread is refused, which is then a failed start and no test's fault.
+    restart_platform_threads();
+    connect_fork(token, channel);
+  }
 
   // A resumed server needs this too: its listening sockets are about to be replaced.
   if ((errno = -uv_loop_fork(loop_of(env))) != 0) give_up("uv_loop_fork");
   if (!is_fork) return int_value(env, 0);
   start_watcher(channel);
-  restart_platform_threads();
   touch_usual_pages();
   return int_value(env, getpid());
 }

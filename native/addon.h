@@ -31,7 +31,8 @@
 void give_up(const char *step);
 
 // fork.c
-bool serve_forks(const char *address, char *token, int channel);
+bool serve_forks(const char *address, char *token);
+void connect_fork(const char *token, int channel);
 void announce_leaving(int code);
 
 // layout.c

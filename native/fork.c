@@ -84,7 +84,7 @@ static bool fork_on_request(int control, char *token) {
 static void ignore_signal(int signal) { (void)signal; }
 
 // Makes this process a fork server. Returns true in each child, and false in the server once it is resumed.
-bool serve_forks(const char *address, char *token, int channel) {
+bool serve_forks(const char *address, char *token) {
   struct sigaction on_child = {.sa_sigaction = on_child_exit, .sa_flags = SA_SIGINFO | SA_RESTART | SA_NOCLDSTOP};
   struct sigaction ignore = {.sa_handler = SIG_IGN}, previous_on_child, previous_on_interrupt;
   memcpy(main_address.sun_path, address, ADDRESS_LENGTH);
@@ -111,10 +111,14 @@ bool serve_forks(const char *address, char *token, int channel) {
     return false;
   }
   server_pid = own_pid;
+  return true;
+}
+
+// The main process takes a fork for started once it has done this.
+void connect_fork(const char *token, int channel) {
   reconnect(STDOUT_FILENO, token, 'o');
   reconnect(STDERR_FILENO, token, 'e');
   reconnect(channel, token, 'c');
-  return true;
 }
 
 // The kernel takes milliseconds to free a process's memory. With no descriptor and no child left, a fork holds nothing

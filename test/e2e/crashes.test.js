@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest'
 import { IS_WINDOWS } from '../support/processes.js'
-import { createProject, run, skipOnWindows, testFile, testOnFork } from '../support/project.js'
+import { createProject, run, skipOnWindows, testFile } from '../support/project.js'
 
 describe.each(['test', 'file'])('with per: %s, a death', (per) => {
   let result
@@ -55,25 +55,6 @@ describe.each(['test', 'file'])('with per: %s, a death', (per) => {
 test('a death while a file loads fails that file', async () => {
   const result = await run({ files: { 'a.test.ts': 'process.abort()' } })
   expect(result.suite('a.test.ts').errors[0].message).toContain('SIGABRT')
-})
-
-testOnFork('a test that kills the templates above it costs only itself', async () => {
-  const source = testFile(`
-    import { readFileSync } from 'node:fs'
-    test.for([1, 2, 3])('kills %i', (count) => {
-      const above = [process.ppid]
-      while (above.length < count) above.push(Number(/PPid:\\s*(\\d+)/.exec(readFileSync('/proc/' + above.at(-1) + '/status'))[1]))
-      for (const pid of above.reverse()) {
-        expect(readFileSync('/proc/' + pid + '/cmdline', 'utf8')).toContain('tinypool')
-        process.kill(pid, 'SIGKILL')
-      }
-      return new Promise(() => {})
-    })
-    test('after', () => {})`)
-  const result = await run({ files: { 'a.test.ts': source } })
-  for (const count of [1, 2, 3])
-    expect(result.error(`kills ${count}`).message).toContain('The parent of the test process was killed')
-  expect(result.states.after).toBe('passed')
 })
 
 test('where a death cuts a burst of logs short, the output says so', async () => {

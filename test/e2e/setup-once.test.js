@@ -106,7 +106,7 @@ describeOnFork("under setup: 'once'", () => {
         'killed.test.ts': file(`
           describe('lost', () => {
             afterAll(() => {})
-            test('dies with its template', () => { process.kill(process.ppid, 'SIGKILL'); return new Promise(() => {}) })
+            test('outlives its template', () => { process.kill(process.ppid, 'SIGKILL') })
           })`),
         'deaths.test.ts': file(`
           const die = () => process.kill(process.pid, 'SIGKILL')

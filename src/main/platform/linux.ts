@@ -61,19 +61,24 @@ function statOf(pid: number): string[] | undefined {
   return stat === '' ? undefined : stat.slice(stat.lastIndexOf(')') + 2).split(' ')
 }
 
-function allPids(): number[] {
+export function allPids(): number[] {
   return listProc('').map(Number).filter(Number.isInteger)
 }
 
-function readProc(path: string): string {
+export function readProc(path: string): string {
+  return readText(`/proc/${path}`)
+}
+
+/** Empty where the file is not there, as once its process has ended. */
+export function readText(path: string): string {
   try {
-    return readFileSync(`/proc/${path}`, 'utf8')
+    return readFileSync(path, 'utf8')
   } catch {
     return ''
   }
 }
 
-function listProc(path: string): string[] {
+export function listProc(path: string): string[] {
   try {
     return readdirSync(`/proc/${path}`)
   } catch {

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events'
 import type { PoolOptions, PoolWorker, WorkerRequest } from 'vitest/node'
 import type { Options } from '../../options/options.ts'
+import { fileGate } from '../process/room.ts'
 import type { TestProcess } from '../process/test-process.ts'
 import { rulesFor } from '../supervise/rules.ts'
 import { MessageValidator } from '../vitest/message-validator.ts'
@@ -111,15 +112,17 @@ export class IsolateWorker implements PoolWorker {
         cancelled: this.#cancellation.signal,
       }
       for (const specification of request.context.files)
-        await runFile({
-          options,
-          features: this.#features.map((feature) => run.hooksOf(feature)),
-          project,
-          run,
-          client,
-          supervision,
-          request: { start, run: request, specification },
-        })
+        await fileGate.run(() =>
+          runFile({
+            options,
+            features: this.#features.map((feature) => run.hooksOf(feature)),
+            project,
+            run,
+            client,
+            supervision,
+            request: { start, run: request, specification },
+          }),
+        )
     } finally {
       await client.drained()
       giveUpSlot()

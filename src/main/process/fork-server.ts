@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net'
 import { constants } from 'node:os'
 import { createInterface } from 'node:readline'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { getSystemErrorName } from 'node:util'
 import { TOKEN_LENGTH } from '../../shared/wire/greeting.ts'
 import { childrenOfThread } from '../platform/linux.ts'
 import { platform, signal, withDescendants } from '../platform/processes.ts'
-import type { Exit, ProcessHandle, Starter } from './process-handle.ts'
+import { type Exit, type ProcessHandle, ServerGoneError, type Starter } from './process-handle.ts'
 import type { SocketServer } from './socket-server.ts'
 import { withinStartLimit } from './start-limit.ts'
 
@@ -30,10 +31,12 @@ const SIGNAL_NAMES = new Map(
     .map(([name, number]) => [number, name]),
 )
 
+const ORPHAN_POLL_MS = 25
+
 /** fork.c has the same letter. */
 const RESUME = '!'.repeat(TOKEN_LENGTH)
 
-/** Of all servers: a fork that outlasts a resumed server is adopted by the one above, which reports its exit. */
+/** Of all servers: a fork that outlasts its server is adopted by the one above, which reports its exit. */
 const forks = new Map<number, Fork>()
 
 export function isFork(pid: number): boolean {
@@ -46,13 +49,11 @@ export function childrenOf(pid: number, mostAgeMs?: number): number[] {
 
 /** A process that has stopped running JavaScript, and makes copies of itself as it was. fork.c is its other half. */
 export class ForkServer implements Starter {
-  hasForked = false
   readonly #sockets: SocketServer
   readonly #server: ProcessHandle
   readonly #control: Socket
   readonly #requests = new Map<string, Request>()
   #isGone = false
-  #isResumed = false
 
   constructor(sockets: SocketServer, server: ProcessHandle, control: Socket) {
     this.#sockets = sockets
@@ -68,8 +69,8 @@ export class ForkServer implements Starter {
     return this.#isGone
   }
 
-  async start(): Promise<ProcessHandle> {
-    if (this.#isGone) throw new Error('its fork server has died')
+  async start(limitMs: number): Promise<ProcessHandle> {
+    if (this.#isGone) throw new ServerGoneError()
     const [token, marker] = [this.#sockets.newToken(), this.#sockets.newMarker()]
     const expect = (role: 'channel' | 'stdout' | 'stderr'): Promise<Socket> => this.#sockets.expect(token, role)
     const connected = Promise.all([expect('channel'), expect('stdout'), expect('stderr')])
@@ -78,7 +79,7 @@ export class ForkServer implements Starter {
     })
     this.#control.write(token)
     try {
-      const [pid, fork] = await withinStartLimit(forked)
+      const [pid, fork] = await withinStartLimit(forked, limitMs)
       const kill = (name: NodeJS.Signals | number): void => {
         if (fork.exit) return
         signal(pid, name)
@@ -88,11 +89,12 @@ export class ForkServer implements Starter {
       const died = fork.exited.then(({ code, signal }) => {
         throw new Error(`the fork ended at once, with ${signal ?? `code ${code}`}`)
       })
-      const [channel, stdout, stderr] = await withinStartLimit(Promise.race([connected, died])).catch((error) => {
-        kill('SIGKILL')
-        throw error
-      })
-      this.hasForked = true
+      const [channel, stdout, stderr] = await withinStartLimit(Promise.race([connected, died]), limitMs).catch(
+        (error) => {
+          kill('SIGKILL')
+          throw error
+        },
+      )
       fork.handle = {
         ...{ pid, marker, channel, stdout, stderr, kill, isForkable: true, isWorking: false, exited: fork.exited },
         hasExited: () => fork.exit !== undefined,
@@ -109,7 +111,6 @@ export class ForkServer implements Starter {
 
   /** The process goes on with its JavaScript, and waits for a job. */
   resume(): void {
-    this.#isResumed = true
     this.#control.write(RESUME)
   }
 
@@ -169,11 +170,15 @@ export class ForkServer implements Starter {
 
   #onGone(): void {
     this.#isGone = true
-    for (const request of this.#requests.values()) request.failed(new Error('its fork server has died'))
-    if (this.#isResumed) return
-    for (const [pid, fork] of this.#ownForks) {
-      signal(pid, 'SIGKILL')
-      fork.settle({ code: null, signal: null })
-    }
+    for (const request of this.#requests.values()) request.failed(new ServerGoneError())
+    for (const [pid, fork] of this.#ownForks) void followOrphan(pid, fork)
   }
+}
+
+/** A fork needs its server only to report its exit. Where there is none above to do that, how it ended is not known. */
+async function followOrphan(pid: number, fork: Fork): Promise<void> {
+  while (!fork.exit && platform.describe(pid)) await sleep(ORPHAN_POLL_MS)
+  // A report may be on its way.
+  if (!fork.exit) await sleep(ORPHAN_POLL_MS)
+  if (!fork.exit) fork.settle({ code: null, signal: null })
 }

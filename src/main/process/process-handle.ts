@@ -1,9 +1,16 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 
-/** Gives a new process that nobody has used. Rejects, with the reason, where none can be started. */
+/** Gives a new process that nobody has used. Rejects, with the reason, where none starts in time. */
 export interface Starter {
-  start(): Promise<ProcessHandle>
+  start(limitMs: number): Promise<ProcessHandle>
+}
+
+/** Only a new fork server can mend this. */
+export class ServerGoneError extends Error {
+  constructor() {
+    super('its template was killed')
+  }
 }
 
 export interface ProcessHandle {

@@ -4,9 +4,11 @@ import type { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Tinypool } from 'tinypool'
 import { type Boot, MARKER_VARIABLE } from '../../shared/wire/greeting.ts'
+import { ONE_V8_THREAD } from '../../shared/wire/launch.ts'
 import { platform } from '../platform/processes.ts'
 import { childrenOf, isFork } from './fork-server.ts'
 import type { Exit, ProcessHandle, Starter } from './process-handle.ts'
+import { nearLimit } from './room.ts'
 import type { SocketServer } from './socket-server.ts'
 import { withinStartLimit } from './start-limit.ts'
 import { Tail } from './tail.ts'
@@ -27,14 +29,16 @@ export class Spawner implements Starter {
   readonly #sockets: SocketServer
   readonly #launch: Launch
   readonly #starting = new Set<ChildProcess>()
+  #isClosed = false
 
   constructor(sockets: SocketServer, launch: Launch) {
     this.#sockets = sockets
     this.#launch = launch
   }
 
-  async start(): Promise<ProcessHandle> {
+  async start(limitMs: number): Promise<ProcessHandle> {
     await this.#sockets.ready
+    if (this.#isClosed) throw new Error('the run has ended')
     const [token, marker] = [this.#sockets.newToken(), this.#sockets.newMarker()]
     const connected = this.#sockets.expect(token, 'channel')
     const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#sockets.address, token })
@@ -49,7 +53,7 @@ export class Spawner implements Starter {
     try {
       const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
       const starting = Promise.race([connected, failed])
-      const channel = await (onWaiting ? starting : withinStartLimit(starting))
+      const channel = await (onWaiting ? starting : withinStartLimit(starting, limitMs))
       child.stderr?.pause().off('data', onSaid)
       return {
         pid: child.pid as number,
@@ -76,6 +80,7 @@ export class Spawner implements Starter {
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true
     for (const child of this.#starting) if (child.pid !== undefined) child.kill('SIGKILL')
   }
 }
@@ -95,7 +100,8 @@ function launchThroughTinypool(
     isolateWorkers: true,
     minThreads: 0,
     maxThreads: 1,
-    execArgv,
+    // Near a limit, V8 does with one helper thread in place of four.
+    execArgv: nearLimit()?.of === 'threads' && !boot.isForkable ? [...execArgv, ONE_V8_THREAD] : execArgv,
     env: { ...env, [MARKER_VARIABLE]: marker } as Record<string, string>,
   })
   pool.on('error', () => {})
@@ -143,5 +149,5 @@ async function explain(error: Error, child: ChildProcess, said: Tail): Promise<E
   await sleep(LAST_WORDS_MS)
   for (const stream of child.stdio ?? []) stream?.destroy()
   const what = child.exitCode !== null && child.exitCode >= 0 ? `it exited with code ${child.exitCode}` : error.message
-  return new Error(`${what}\n${said}`.trim())
+  return Object.assign(error, { message: `${what}\n${said}`.trim() })
 }

@@ -1,10 +1,11 @@
 import type { Suite, Task } from '../../shared/vitest/tasks.ts'
 import type { RunJob, TearDownJob } from '../../shared/wire/jobs.ts'
 import { FAILING_EVENT } from '../../shared/wire/messages.ts'
-import { withDescriptors } from '../process/descriptors.ts'
 import type { Listener, ProcessEvent } from '../process/events.ts'
-import { type Outcome, type Owner, ProcessEndedError, type TestProcess } from '../process/test-process.ts'
+import { unitGate } from '../process/room.ts'
+import { type Outcome, type Owner, ProcessEndedError } from '../process/test-process.ts'
 import type { Failure } from '../supervise/endings.ts'
+import { retryIfKilled, wasKilled } from '../templates/retry.ts'
 import { startFailures } from '../templates/start-failures.ts'
 import type { ProcessSource, Template } from '../templates/template.ts'
 import type { Update } from '../vitest/message-validator.ts'
@@ -39,7 +40,7 @@ export type UnitRun = { progress: Progress } & (
 export function runUnit(template: ProcessSource, order: UnitOrder, owner: Owner<UnitListener>): Promise<UnitRun> {
   const { leaves, isWholeFile, ...rest } = order
   const job: RunJob = { ...rest, kind: 'run', leaves: isWholeFile ? undefined : leaves.map(({ id }) => id) }
-  return withDescriptors(() => follow(template, job, new Progress(leaves), owner))
+  return unitGate.run(() => follow(template, job, new Progress(leaves), owner))
 }
 
 /** Resumes the template in which `suite` was set up, to run its clean-up. */
@@ -71,20 +72,21 @@ async function follow(
         listener({ type: 'unit-task', task, event, update }, progress)
     }
   }
-  let process: TestProcess
-  try {
-    process = await source.take({ supervision, listener: track })
-  } catch (error) {
-    // It ended in the set-up that it was to share.
+  const owner = { supervision, listener: track }
+  const mayRepeat = (): boolean => !hasBegun && job.kind === 'run'
+  const attempt = async (): Promise<UnitRun> => {
+    const process = await source.take(owner)
+    const isDropped = supervision.cancelled.aborted && job.kind === 'run'
+    const ended = await new Promise<Outcome | undefined>((resolve) => {
+      void process.finish(isDropped ? { kind: 'run', leaves: [] } : job, () => resolve(undefined)).then(resolve)
+    })
+    if (!ended) return { progress, state: 'detached', outcome: process.outcome }
+    if (wasKilled(ended) && mayRepeat()) throw new ProcessEndedError(ended)
+    return { progress, state: 'ended', outcome: ended }
+  }
+  return retryIfKilled(attempt, owner, mayRepeat).catch((error): UnitRun => {
+    // With `hasBegun`, it ended in the set-up that it was to share.
     if (hasBegun && error instanceof ProcessEndedError) return { progress, state: 'ended', outcome: error.outcome }
     return { progress, state: 'not-started', failures: startFailures(error) }
-  }
-  return new Promise((resolve) => {
-    const isDropped = supervision.cancelled.aborted && job.kind === 'run'
-    void process
-      .finish(isDropped ? { kind: 'run', leaves: [] } : job, () =>
-        resolve({ progress, state: 'detached', outcome: process.outcome }),
-      )
-      .then((outcome) => resolve({ progress, state: 'ended', outcome }))
   })
 }

@@ -6,6 +6,7 @@ import type { Phase } from '../../shared/wire/messages.ts'
 import { describeExitCode } from '../platform/exit-codes.ts'
 import type { ProcessInfo } from '../platform/platform.ts'
 import type { Exit } from '../process/process-handle.ts'
+import { describeShortage } from '../process/room.ts'
 import { firstFew } from '../report/words.ts'
 import { FLOOD_BYTES } from './output.ts'
 
@@ -43,8 +44,12 @@ export function likenessOf({ message, diff, stack }: Failure): string {
 
 export function describeDeath(death: Death): Failure {
   switch (death.kind) {
-    case 'crashed':
-      return failure('ProcessCrashError', crashHeadline(death.exit, death.stderr) + lastWords(death.stderr))
+    case 'crashed': {
+      const { exit, stderr } = death
+      // libuv aborts without a word where it is refused a thread.
+      const shortage = describeShortage(stderr, exit.signal === 'SIGABRT')
+      return failure('ProcessCrashError', crashHeadline(exit, stderr) + shortage + lastWords(stderr))
+    }
     case 'timed-out':
       return failure('HardTimeoutError', timeoutMessage(death), death.frames)
     case 'over-memory': {
@@ -89,7 +94,8 @@ function crashHeadline({ code, signal }: Exit, stderr: string): string {
     return `The test process ran out of memory (${signal ?? `exit code ${code}`}).`
   }
   if (signal) return `The test process was killed by ${signal}.${SIGNAL_HINTS[signal] ?? ''}`
-  if (code === null) return 'The parent of the test process was killed, so the test process was ended too.'
+  if (code === null)
+    return 'The test process ended before it had finished. How is not known, as its template had been killed.'
   return `The test process exited with code ${describeExitCode(code)} before it had finished.`
 }
 

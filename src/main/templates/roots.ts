@@ -1,20 +1,24 @@
 import { FORK_FLAGS, SPAWN_FLAGS } from '../../shared/wire/launch.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
 import { Reaper } from '../platform/reaper.ts'
+import { limitFor } from '../process/room.ts'
 import { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
 import { Spawner } from '../process/spawner.ts'
 import { withinStartLimit } from '../process/start-limit.ts'
-import type { Owner } from '../process/test-process.ts'
-import { TestProcess } from '../process/test-process.ts'
+import { type Owner, ProcessEndedError, TestProcess } from '../process/test-process.ts'
 import type { Project } from '../vitest/project.ts'
+import { retryIfKilled, wasKilled } from './retry.ts'
 import { type ProcessSource, Template } from './template.ts'
 
 const SELF_TEST_LIMIT_MS = 20_000
+/** The templates that files share, and then those of one file, with its test. */
+const PROCESSES = { shared: 4, ofAFile: 4 }
+const PERMISSION_FLAG = /(?:^|[\s"])(--(?:experimental[-_])?permission)(?![\w-])/
 
 export interface Refusal {
   reason: string
-  /** The project is the cause, and not the installation. */
+  /** The project or a limit is the cause, and not the installation. */
   isTheProjects: boolean
 }
 
@@ -28,6 +32,7 @@ export class Roots {
 
   /** Gives a new Node process each time. */
   spawned(project: Project): ProcessSource {
+    refusePermissionModel(project)
     const key = JSON.stringify([project.launch, project.compileCache])
     // A spare would take the debugger's port, or write a profile of nothing.
     const source = this.#spawned.get(key) ?? this.#spawner(project, false, !project.debuggingFlag)
@@ -36,8 +41,11 @@ export class Roots {
   }
 
   /** Gives forks of one Node process, once one of them has passed the self-test. `meanwhile` is called as that begins. */
-  forked(project: Project, owner: Owner, meanwhile: (root: Template) => void): Promise<Template | Refusal> {
+  async forked(project: Project, owner: Owner, meanwhile: (root: Template) => void): Promise<Template | Refusal> {
+    refusePermissionModel(project)
     const key = JSON.stringify(project.launch)
+    const limit = limitFor(PROCESSES.ofAFile + (this.#forked.has(key) ? 0 : PROCESSES.shared))
+    if (limit) return { reason: `the limit of ${limit.name} leaves no room for templates`, isTheProjects: true }
     const root = this.#forked.get(key) ?? this.#startForking(project, owner, meanwhile)
     this.#forked.set(key, root)
     // A test that was cut short by a cancellation says nothing of the next run.
@@ -80,27 +88,42 @@ export class Roots {
       onHazard,
     })
     this.#closers.push(() => root.close())
-    let probe: TestProcess | undefined
-    const refuse = async (reason: string, isTheProjects: boolean): Promise<Refusal> => {
-      await root.close()
-      return { reason, isTheProjects }
+    let hasForked = false
+    const selfTest = async (): Promise<Refusal | undefined> => {
+      const probe = await root.take(owner)
+      try {
+        if (hazard) return { reason: `a preloaded module ${hazard.reason}`, isTheProjects: true }
+        if (!hasForked) meanwhile(root)
+        hasForked = true
+        const outcome = await withinStartLimit(probe.finish({ kind: 'self-test' }), SELF_TEST_LIMIT_MS)
+        if (wasKilled(outcome)) throw new ProcessEndedError(outcome)
+        const { failure } = outcome
+        return failure && { reason: `a fork failed its self-test (${gistOf(failure.message)})`, isTheProjects: false }
+      } finally {
+        probe.kill()
+      }
     }
-    try {
-      probe = await root.take(owner)
-      if (hazard) return refuse(`a preloaded module ${hazard.reason}`, true)
-      meanwhile(root)
-      const { failure } = await withinStartLimit(probe.finish({ kind: 'self-test' }), SELF_TEST_LIMIT_MS)
-      return failure ? refuse(`a fork failed its self-test (${gistOf(failure.message)})`, false) : root
-    } catch (error) {
-      return refuse(gistOf((error as Error).message), false)
-    } finally {
-      probe?.kill()
-    }
+    const refusal = await retryIfKilled(selfTest, owner).catch((error: Error) => ({
+      reason: gistOf(error.message),
+      isTheProjects: false,
+    }))
+    if (refusal) await root.close()
+    return refusal ?? root
   }
 }
 
-/** A process says why it cannot go on in the last line of its stderr. */
+/** The model denies a process the parts of Node through which the pool watches it, and no flag allows them. */
+function refusePermissionModel({ launch: { execArgv, env } }: Project): void {
+  const flag = PERMISSION_FLAG.exec([...execArgv, env.NODE_OPTIONS].join(' '))?.[1]
+  if (!flag) return
+  throw new Error(
+    `vitest-isolate cannot run tests under ${flag}: Node's permission model denies the internals through which the pool watches a test. Remove the flag from execArgv and NODE_OPTIONS, or give these tests a project with pool: 'forks'.`,
+  )
+}
+
+/** A process says why it cannot go on in an error, or in the last line of its stderr. */
 function gistOf(message: unknown): string {
   const lines = String(message).split('\n')
-  return lines.findLast((line) => line.startsWith('  | '))?.slice(4) ?? lines.slice(0, 2).join(': ')
+  const quoted = lines.flatMap((line) => (line.startsWith('  | ') ? line.slice(4) : []))
+  return quoted.findLast((line) => /^\w*Error\b/.test(line)) ?? quoted.at(-1) ?? lines.slice(0, 2).join(': ')
 }

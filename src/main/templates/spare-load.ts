@@ -1,3 +1,4 @@
+import { mayKeepSpare, onShortage } from '../process/room.ts'
 import type { Owner, TestProcess } from '../process/test-process.ts'
 
 /**
@@ -8,6 +9,7 @@ export class SpareLoad {
   readonly #load: () => Promise<TestProcess>
   readonly #hasIdleCore: () => boolean
   readonly #discarding: Promise<unknown>[] = []
+  readonly #stopListening = onShortage(() => this.#discard())
   #spare: Promise<TestProcess | undefined> | undefined
   /** The latest to be taken, which has no process until that has loaded. */
   #latest: { process?: TestProcess } | undefined
@@ -25,13 +27,15 @@ export class SpareLoad {
     const latest: { process?: TestProcess } = {}
     this.#latest = latest
     // It starts before this one has loaded, as most tests take less time than a load.
-    this.#spare = wantsAnother && isUndisturbed && this.#hasIdleCore() ? this.#loadAndWait() : undefined
+    this.#spare =
+      wantsAnother && isUndisturbed && this.#hasIdleCore() && mayKeepSpare() ? this.#loadAndWait() : undefined
     latest.process = await taking
     latest.process.workFor(owner)
     return latest.process
   }
 
   async close(): Promise<void> {
+    this.#stopListening()
     this.#discard()
     await Promise.all(this.#discarding)
   }

@@ -1,4 +1,4 @@
-import { shortageOfDescriptors } from '../process/descriptors.ts'
+import { describeShortage } from '../process/room.ts'
 import { ProcessEndedError } from '../process/test-process.ts'
 import { type Failure, failure } from '../supervise/endings.ts'
 import { ReloadError } from './file-templates.ts'
@@ -7,6 +7,6 @@ import { ReloadError } from './file-templates.ts'
 export function startFailures(error: unknown): Failure[] {
   if (error instanceof ReloadError) return error.failures
   if (error instanceof ProcessEndedError) return [error.failure]
-  const message = `Could not start a test process: ${(error as Error).message}${shortageOfDescriptors()}`
-  return [failure('ProcessStartError', message)]
+  const { message } = error as Error
+  return [failure('ProcessStartError', `Could not start a test process: ${message}${describeShortage(message, true)}`)]
 }

@@ -4,6 +4,7 @@ import type { SocketServer } from '../process/socket-server.ts'
 import { SpareProcess } from '../process/spare-process.ts'
 import type { Owner } from '../process/test-process.ts'
 import { TestProcess } from '../process/test-process.ts'
+import { retryIfKilled } from './retry.ts'
 import { SpareLoad } from './spare-load.ts'
 
 /** Gives processes that wait for a job. Rejects, with the reason, where it cannot. */
@@ -34,11 +35,20 @@ interface Paused {
   forks: SpareProcess
 }
 
+/** It does not fork, for good, so each process takes the step itself. */
+interface Repeating {
+  kind: 'repeating'
+  /** One that has taken the step, and waits for the first taker. */
+  process: TestProcess | undefined
+  spareLoad: SpareLoad | undefined
+}
+
 type State =
   | { kind: 'empty' }
-  /** A process has taken the step, and waits for the first taker. */
+  /** A process has taken the step. The first taker decides whether it is paused. */
   | { kind: 'built'; process: TestProcess }
   | Paused
+  | Repeating
 
 /**
  * A state that processes start from, one step beyond its parent's. Where it can, it takes that step once, pauses the
@@ -49,17 +59,15 @@ export class Template implements ProcessSource {
   expectedTakes = Number.POSITIVE_INFINITY
   readonly #parent: ProcessSource
   readonly #recipe: Recipe
-  #state: State = { kind: 'empty' }
-  /** False for good once a process has refused to pause. */
-  #mayFork: boolean
   readonly #counts = { steps: 0, takes: 0, deaths: 0 }
-  #spareLoad: SpareLoad | undefined
-  #preparing: Promise<unknown> = Promise.resolve()
+  #state: State
+  /** Changes of state come one after another, so that concurrent takers do not each build it. */
+  #queue: Promise<unknown> = Promise.resolve()
 
   constructor(parent: ProcessSource, recipe: Recipe) {
     this.#parent = parent
     this.#recipe = recipe
-    this.#mayFork = recipe.sockets !== undefined
+    this.#state = recipe.sockets ? { kind: 'empty' } : repeating()
   }
 
   get isPaused(): boolean {
@@ -73,43 +81,28 @@ export class Template implements ProcessSource {
 
   /** Takes the step now, and keeps the process for the first `take`. */
   async build(owner: Owner): Promise<void> {
-    const process = await this.#step(owner, false)
-    this.#state = { kind: 'built', process }
+    const process = await retryIfKilled(() => this.#step(owner, false), owner)
     const { hasIdleCore } = this.#recipe
+    if (!hasIdleCore || !process.hasNoSideEffects) return this.#keep(process)
     // A spare that throws is not used, so the error is left to the load that replaces it.
     const spareOwner: Owner = { ...owner, listener: (event) => event.type !== 'unhandled' && owner.listener(event) }
-    if (hasIdleCore && process.hasNoSideEffects)
-      this.#spareLoad = new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore)
+    this.#state = repeating(process, new SpareLoad(() => this.#step(spareOwner, true), hasIdleCore))
   }
 
   /** Begins what the first `take` would. That one meets a failure again, and reports it. */
   prepareAhead(owner: Owner): Promise<unknown> {
     const prepare = async (): Promise<void> => {
       const source = this.#counts.steps > 0 ? undefined : await this.#prepare(owner, false)
-      if (source instanceof TestProcess) this.#state = { kind: 'built', process: source }
+      if (source instanceof TestProcess) this.#keep(source)
     }
-    this.#preparing = this.#preparing.then(prepare).catch(() => {})
-    return this.#preparing
+    return this.#inTurn(prepare).catch(() => {})
   }
 
-  async take(owner: Owner, isRepeat = false): Promise<TestProcess> {
+  take(owner: Owner, isRepeat = false): Promise<TestProcess> {
     const left = this.expectedTakes - ++this.#counts.takes
-    // Concurrent takers must not each build it.
-    const prepared = this.#preparing.then(() => this.#prepare(owner, isRepeat))
-    this.#preparing = prepared.catch(() => {})
-    const source = await prepared
-    if (!source && this.#recipe.isOptional) return this.#parent.take(owner, isRepeat)
-    if (!source || source instanceof TestProcess) {
-      const stepNow = async (): Promise<TestProcess> => source ?? this.#step(owner, isRepeat)
-      return this.#spareLoad?.take(owner, left > 0, stepNow) ?? stepNow()
-    }
-    try {
-      return new TestProcess(await source.forks.start(this.#recipe.keepsSpare === true && left !== 0), owner, isRepeat)
-    } catch (error) {
-      // It died between being asked and forking. One that is built and dies again is not tried a third time.
-      if (!source.server.isGone || !source.server.hasForked) throw error
-      return this.take(owner, isRepeat)
-    }
+    // An optional step runs hooks, of which reporters have heard.
+    const mayRepeat = (): boolean => !this.#recipe.isOptional
+    return retryIfKilled(() => this.#take(owner, isRepeat, left), owner, mayRepeat)
   }
 
   /** The paused process, which goes on from where it was. It forks no more. */
@@ -123,10 +116,22 @@ export class Template implements ProcessSource {
 
   /** `dismiss` ends a process that took the step and was never used. */
   async close(dismiss: (process: TestProcess) => unknown = (process) => process.kill()): Promise<void> {
-    await this.#preparing
+    await this.#queue
     const state = this.#takeState()
-    if (state.kind === 'built') dismiss(state.process)
-    await Promise.all([end(state), this.#spareLoad?.close()])
+    if (state.kind === 'paused') return end(state)
+    if (state.kind === 'empty') return
+    if (state.process) dismiss(state.process)
+    await Promise.all([state.process?.outcome, state.kind === 'repeating' && state.spareLoad?.close()])
+  }
+
+  async #take(owner: Owner, isRepeat: boolean, left: number): Promise<TestProcess> {
+    const source = await this.#inTurn(() => this.#prepare(owner, isRepeat))
+    if (!source && this.#recipe.isOptional) return this.#parent.take(owner, isRepeat)
+    if (source && !(source instanceof TestProcess))
+      return new TestProcess(await source.forks.start(this.#recipe.keepsSpare === true && left !== 0), owner, isRepeat)
+    const stepNow = async (): Promise<TestProcess> => source ?? this.#step(owner, isRepeat)
+    const spareLoad = this.#state.kind === 'repeating' ? this.#state.spareLoad : undefined
+    return spareLoad?.take(owner, left > 0, stepNow) ?? stepNow()
   }
 
   /** Resolves to what to fork, or to a process that has just taken the step, or to nothing where each must take it. */
@@ -137,19 +142,19 @@ export class Template implements ProcessSource {
       this.#counts.deaths++
       await end(state)
     }
-    const idle = state.kind === 'built' ? state.process : undefined
+    const idle = state.kind === 'built' || state.kind === 'repeating' ? state.process : undefined
     idle?.workFor(owner)
-    if (!this.#mayFork) return idle
+    if (state.kind === 'repeating') return idle
     const process = idle ?? (await this.#step(owner, isRepeat))
-    this.#mayFork = process.handle.isForkable
-    if (!this.#mayFork || (this.expectedTakes <= 1 && this.#counts.takes === 1)) return process
+    if (!process.handle.isForkable) this.#state = repeating()
+    if (!process.handle.isForkable || (this.expectedTakes <= 1 && this.#counts.takes === 1)) return process
     const known = Number.isFinite(this.expectedTakes) ? this.expectedTakes : 0
     const answer = await process.pause(this.#recipe.sockets as SocketServer, known)
     if (answer instanceof ForkServer) {
       this.#state = { kind: 'paused', process, server: answer, forks: new SpareProcess(answer) }
       return this.#state
     }
-    this.#mayFork = false
+    this.#state = repeating()
     this.#recipe.onHazard?.(answer)
     return process
   }
@@ -162,17 +167,30 @@ export class Template implements ProcessSource {
     return process
   }
 
+  #inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
+    const changed = this.#queue.then(change)
+    this.#queue = changed.catch(() => {})
+    return changed
+  }
+
+  #keep(process: TestProcess): void {
+    this.#state = this.#state.kind === 'repeating' ? { ...this.#state, process } : { kind: 'built', process }
+  }
+
+  /** Leaves it with no process. */
   #takeState(): State {
     const state = this.#state
-    this.#state = { kind: 'empty' }
+    this.#state = state.kind === 'repeating' ? { ...state, process: undefined } : { kind: 'empty' }
     return state
   }
 }
 
-async function end(state: State): Promise<void> {
-  if (state.kind === 'paused') {
-    await state.forks.close()
-    state.server.close()
-  }
-  if (state.kind !== 'empty') await state.process.outcome
+function repeating(process?: TestProcess, spareLoad?: SpareLoad): Repeating {
+  return { kind: 'repeating', process, spareLoad }
+}
+
+async function end({ forks, server, process }: Paused): Promise<void> {
+  await forks.close()
+  server.close()
+  await process.outcome
 }

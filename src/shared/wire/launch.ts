@@ -14,10 +14,12 @@ const OPTIMIZE_LATER =
     ? ['--interrupt-budget=1500000']
     : ['--invocation-count-for-maglev=4000', '--invocation-count-for-turbofan=30000']
 
+export const ONE_V8_THREAD = '--v8-pool-size=1'
+
 export const FORK_FLAGS: string[] = [
   // V8's helper threads do not survive a fork, so a process that will be forked must not rely on any.
   '--single-threaded',
-  '--v8-pool-size=1',
+  ONE_V8_THREAD,
   ...OPTIMIZE_LATER,
   // To V8 a fork server looks idle, so each of its forks would start by collecting garbage and dropping compiled code.
   '--no-memory-reducer',

@@ -1,3 +1,4 @@
+import { limitFor } from '../../../main/process/room.ts'
 import type { TestProcess } from '../../../main/process/test-process.ts'
 import type { Durations } from '../later.ts'
 
@@ -25,7 +26,8 @@ export class Paused {
     const onPause = this.#onPause.get(process)
     if (onPause) return onPause()
     const [oldest] = this.#waiting.keys()
-    const room = this.#waiting.size > MOST_PAUSED ? this.#resume(oldest as TestProcess, true) : undefined
+    const isCrowded = this.#waiting.size > MOST_PAUSED || limitFor(2)
+    const room = isCrowded ? this.#resume(oldest as TestProcess, true) : undefined
     void Promise.resolve(room).then(() => process.detach())
   }
 
