@@ -10,6 +10,7 @@ import { compileEagerly } from './node/eager-compilation.ts'
 import { watchAddons } from './node/holding.ts'
 import { hideTheLauncher } from './node/launcher.ts'
 import { watchOutside } from './node/outside.ts'
+import { beforeFirstProcess } from './node/process-starts.ts'
 import { watchThreadPool } from './node/thread-pool.ts'
 import { watchTimers } from './node/timers.ts'
 import { importVitest } from './vitest/modules.ts'
@@ -25,6 +26,7 @@ export async function boot(settings: Boot, features: Feature[]): Promise<never> 
   watchTimers()
   watchOutside()
   watchAddons()
+  if (settings.announcesProcesses) beforeFirstProcess(() => channel.send({ type: 'may-start-processes' }))
   if (!optionalAddon) watchThreadPool()
   const forking = isForkable ? new (await import('./fork/forking.ts')).Forking(address, channel) : undefined
   const vitest = await importVitest(vitestPath)

@@ -26,6 +26,15 @@ export function signal(pid: number, name: NodeJS.Signals | number): void {
   }
 }
 
+/** Signal 0 is not sent. It only asks. */
+export function groupExists(id: number): boolean {
+  try {
+    return process.kill(-id, 0)
+  } catch {
+    return false
+  }
+}
+
 export function isRunning({ pid, started }: ProcessIdentity): boolean {
   return platform.describe(pid)?.started === started
 }
@@ -33,6 +42,7 @@ export function isRunning({ pid, started }: ProcessIdentity): boolean {
 /** `unmarked` are descendants of the run's processes that lack its marker. */
 export function endRun(runId: string, unmarked: ProcessIdentity[] = []): void {
   for (let sweep = 0; sweep < MOST_SWEEPS; sweep++) {
+    platform.listing?.renewSync()
     const marked = platform.marked((marker) => marker.startsWith(`${runId}.`))
     const pids = withDescendants([...marked, ...unmarked.filter(isRunning).map(({ pid }) => pid)])
     if (pids.length === 0) return

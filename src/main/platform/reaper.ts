@@ -1,11 +1,13 @@
 import { type ChildProcess, spawn } from 'node:child_process'
 import type { Socket } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { ProcessIdentity } from './platform.ts'
-import { endRun, isRunning, platform } from './processes.ts'
+import { endRun, groupExists, isRunning, platform } from './processes.ts'
 
 const SCRIPT = fileURLToPath(new URL('reaper-script.js', import.meta.url))
-const WAIT_FOR_THE_END = 'last=[]; while read -r line; do last=$line; done; exec "$@" "$last"'
+const GROUP_POLL_MS = 100
+const WAIT_FOR_THE_END = 'last={}; while read -r line; do last=$line; done; exec "$@" "$last"'
 
 /**
  * Sees to it that no process outlives a run whose main process dies, even of SIGKILL. A shell waits for a pipe from
@@ -26,13 +28,28 @@ export class Reaper {
   note({ pid, started }: ProcessIdentity): void {
     if (platform.markerOf(pid)?.startsWith(this.#runId)) return
     this.#unmarked = [...this.#unmarked.filter(isRunning), { pid, started }]
-    this.#shell?.stdin?.write(`${JSON.stringify(this.#unmarked)}\n`)
+    this.#tellShell()
+  }
+
+  /** For a process that leads a group. Once that is empty, its id may become a stranger's. */
+  async noteGroup(leader: number, marker: string, exited: Promise<unknown>): Promise<void> {
+    platform.groups?.set(leader, marker)
+    this.#tellShell()
+    await exited
+    while (groupExists(leader)) await sleep(GROUP_POLL_MS, undefined, { ref: false })
+    platform.groups?.delete(leader)
+    this.#tellShell()
   }
 
   readonly endAll = (): void => {
     process.off('exit', this.endAll)
     endRun(this.#runId, this.#unmarked)
     if (this.#shell?.pid !== undefined) this.#shell.kill('SIGKILL')
+  }
+
+  #tellShell(): void {
+    const groups = [...(platform.groups ?? [])].filter(([, marker]) => marker.startsWith(this.#runId))
+    this.#shell?.stdin?.write(`${JSON.stringify({ unmarked: this.#unmarked, groups })}\n`)
   }
 }
 

@@ -43,8 +43,8 @@ export function isFork(pid: number): boolean {
   return forks.has(pid)
 }
 
-export function childrenOf(pid: number, mostAgeMs?: number): number[] {
-  return platform.children(pid, mostAgeMs).filter((child) => !isFork(child))
+export function childrenOf(pid: number): number[] {
+  return platform.children(pid).filter((child) => !isFork(child))
 }
 
 /** A process that has stopped running JavaScript, and makes copies of itself as it was. fork.c is its other half. */

@@ -31,7 +31,7 @@ export interface ProcessHandle {
   /** Makes the process say where its JavaScript is running: on the channel, or on stderr as it dies. */
   askForStack(): void
   /** Its children, apart from forks that the pool has made of it. */
-  children(mostAgeMs?: number): number[]
+  children(): number[]
   /** Processes that it started and that are no longer below it. */
   orphans(): number[]
 }

@@ -6,6 +6,7 @@ import { Tinypool } from 'tinypool'
 import { type Boot, MARKER_VARIABLE } from '../../shared/wire/greeting.ts'
 import { ONE_V8_THREAD } from '../../shared/wire/launch.ts'
 import { platform } from '../platform/processes.ts'
+import type { Reaper } from '../platform/reaper.ts'
 import { childrenOf, isFork } from './fork-server.ts'
 import type { Exit, ProcessHandle, Starter } from './process-handle.ts'
 import { nearLimit } from './room.ts'
@@ -27,11 +28,13 @@ const LAST_WORDS_MS = 50
 /** Starts a new Node process each time. All that this package knows of Tinypool is in this file. */
 export class Spawner implements Starter {
   readonly #sockets: SocketServer
+  readonly #reaper: Reaper
   readonly #launch: Launch
   readonly #starting = new Set<ChildProcess>()
   #isClosed = false
 
-  constructor(sockets: SocketServer, launch: Launch) {
+  constructor(sockets: SocketServer, reaper: Reaper, launch: Launch) {
+    this.#reaper = reaper
     this.#sockets = sockets
     this.#launch = launch
   }
@@ -43,7 +46,9 @@ export class Spawner implements Starter {
     const connected = this.#sockets.expect(token, 'channel')
     const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#sockets.address, token })
     this.#starting.add(child)
+    const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
     if (child.pid !== undefined) platform.track?.(child.pid, marker)
+    if (child.pid !== undefined && platform.groups) void this.#reaper.noteGroup(child.pid, marker, exited)
     // While the stream is paused, this only gets what Node flushes once the process has exited.
     const said = new Tail()
     const { onWaiting } = this.#launch
@@ -51,7 +56,6 @@ export class Spawner implements Starter {
     child.stderr?.on('data', onSaid)
     if (onWaiting) child.stderr?.resume()
     try {
-      const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
       const starting = Promise.race([connected, failed])
       const channel = await (onWaiting ? starting : withinStartLimit(starting, limitMs))
       child.stderr?.pause().off('data', onSaid)
@@ -67,7 +71,7 @@ export class Spawner implements Starter {
         hasExited: () => child.exitCode !== null || child.signalCode !== null,
         kill: (signal) => void child.kill(signal),
         askForStack: () => void (platform.interrupt ? platform.interrupt(child.pid as number) : child.kill('SIGINT')),
-        children: (mostAgeMs) => childrenOf(child.pid as number, mostAgeMs),
+        children: () => childrenOf(child.pid as number),
         orphans: () => platform.marked((each) => each === marker).filter((pid) => pid !== child.pid && !isFork(pid)),
       }
     } catch (error) {
@@ -111,7 +115,7 @@ function launchThroughTinypool(
   // Where the system refuses a process, Tinypool throws before it lists the child, or listens for its error.
   const child = captureChild(() => {
     try {
-      task = pool.run({ ...boot, ...contact } satisfies Boot)
+      task = pool.run({ ...boot, ...contact, announcesProcesses: platform.listing !== undefined } satisfies Boot)
     } catch (error) {
       refusal = error
     }
@@ -133,6 +137,7 @@ function captureChild(action: () => void): ChildProcess | undefined {
   let child: ChildProcess | undefined
   const onCreated = (message: unknown): void => {
     child = (message as { process: ChildProcess }).process
+    if (platform.groups) detach(child)
   }
   subscribe('child_process', onCreated)
   try {
@@ -141,6 +146,12 @@ function captureChild(action: () => void): ChildProcess | undefined {
     unsubscribe('child_process', onCreated)
   }
   return child
+}
+
+/** Gives it a process group of its own. Tinypool has no option for that, and Node shows the child before it spawns it. */
+function detach(child: ChildProcess): void {
+  const { spawn } = child as unknown as { spawn(options: object): unknown }
+  Object.assign(child, { spawn: (options: object) => spawn.call(child, { ...options, detached: true }) })
 }
 
 /** Node says what is wrong with a flag on stderr, and exits. */

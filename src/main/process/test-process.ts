@@ -96,8 +96,8 @@ export class TestProcess {
   }
 
   /** Whether anything that it started is still running. */
-  get hasDescendants(): boolean {
-    return this.#supervisor.hasDescendants
+  hasDescendants(): Promise<boolean> {
+    return this.#supervisor.hasDescendants()
   }
 
   get hasNoSideEffects(): boolean {

@@ -14,24 +14,43 @@ export class Descendants {
   readonly #child: ProcessHandle
   readonly #onFound: (descendant: ProcessInfo) => void
   readonly #seen = new Map<number, string>()
+  /** Where a listing is slow, none is made until the process says that it may start others. */
+  #mayExist = platform.listing === undefined
 
   constructor(child: ProcessHandle, onFound: (descendant: ProcessInfo) => void) {
     this.#child = child
     this.#onFound = onFound
   }
 
+  expect(): void {
+    this.#mayExist = true
+  }
+
   /** Notes its descendants while it lives: afterwards, one with a cleared environment shows no sign of whose it is. */
-  look(mostAgeMs?: number): void {
-    if (!this.#child.hasExited()) this.#remember(withDescendants(this.#child.children(mostAgeMs)))
+  look(mostAgeMs: number): void {
+    this.lookAndThen(() => {}, mostAgeMs)
+  }
+
+  /** `next` is called at once, unless there is a listing to wait for. */
+  lookAndThen(next: () => void, mostAgeMs?: number): void {
+    const look = (): void => {
+      if (this.#mayExist && !this.#child.hasExited()) this.#remember(withDescendants(this.#child.children()))
+      next()
+    }
+    if (this.#mayExist && platform.listing) void platform.listing.renew(mostAgeMs).then(look)
+    else look()
   }
 
   /** For a process that is still running. */
-  get exist(): boolean {
+  async exist(): Promise<boolean> {
+    if (!this.#mayExist) return false
+    await platform.listing?.renew()
     return this.#remember(withDescendants([...this.#child.children(), ...this.#child.orphans()])).length > 0
   }
 
   /** Call once the process has exited. Resolves, when all are gone, to those that had to be ended. */
   async end(): Promise<ProcessInfo[]> {
+    if (!this.#mayExist) return []
     const leaked = await this.#outlasting(OWN_EXIT_MS)
     if (leaked.length === 0) return leaked
     for (const { pid } of leaked) signal(pid, 'SIGTERM')
@@ -41,6 +60,7 @@ export class Descendants {
 
   async #outlasting(limitMs: number, repeatedSignal?: NodeJS.Signals): Promise<ProcessInfo[]> {
     for (const end = performance.now() + limitMs; ; await sleep(POLL_MS)) {
+      await platform.listing?.renew()
       const known = [...this.#seen].filter(([pid, started]) => isRunning({ pid, started }))
       const alive = this.#remember(withDescendants([...known.map(([pid]) => pid), ...this.#child.orphans()]))
       if (alive.length === 0 || performance.now() > end) return alive

@@ -76,8 +76,8 @@ export class Supervisor {
     this.ended = child.exited.then(() => this.#windUp())
   }
 
-  get hasDescendants(): boolean {
-    return this.#descendants.exist
+  hasDescendants(): Promise<boolean> {
+    return this.#descendants.exist()
   }
 
   /** Call as the process is given a job. */
@@ -118,8 +118,7 @@ export class Supervisor {
     this.#verdict ??= verdict
     this.#isHeard = false
     if (verdict.kind === 'flooded') this.output.shut()
-    this.#descendants.look()
-    this.child.kill('SIGKILL')
+    this.#descendants.lookAndThen(() => this.child.kill('SIGKILL'))
   }
 
   #forward(name: 'stdout' | 'stderr', filter: ((chunk: Buffer) => Buffer) | undefined): void {
@@ -132,6 +131,7 @@ export class Supervisor {
 
   #hear(message: FromChild): void {
     if (message.type === 'stuck') return this.#onStack?.(String(message.stack))
+    if (message.type === 'may-start-processes') return this.#descendants.expect()
     if (!this.#isHeard) return
     if (message.type === 'phase') this.#watchdog.enter({ ...message.phase })
     else if (message.type === 'memory') this.#checkMemory(message.bytes)
@@ -141,8 +141,7 @@ export class Supervisor {
     this.#isDone = true
     this.#watchdog.enter({ kind: 'between' })
     if (message.isLeaving) return
-    this.#descendants.look()
-    this.send({ type: 'exit' })
+    this.#descendants.lookAndThen(() => this.send({ type: 'exit' }))
   }
 
   /** Returns whether the process was over its limit, and has been ended. */
@@ -177,7 +176,7 @@ export class Supervisor {
     }
     this.#isHeard = false
     this.#verdict = this.#watchdog.isCancelled ? { kind: 'cancelled' } : verdict
-    this.#descendants.look()
+    await new Promise<void>((resolve) => this.#descendants.lookAndThen(resolve))
     const stackSent = new Promise<void>((resolve) => {
       this.#onStack = (stack) => {
         verdict.frames = framesOf(stack, 1)
@@ -193,8 +192,10 @@ export class Supervisor {
 
   async #windUp(): Promise<Ending> {
     const exit = await this.child.exited
+    // What it said last may be that it starts a process.
+    if (platform.listing) await this.#drain([this.child.channel])
     const leaks = await this.#descendants.end()
-    await this.#drain()
+    await this.#drain([this.child.channel, this.child.stdout, this.child.stderr])
     clearInterval(this.#ticker)
     this.output.flush()
     const stderr = this.#stderr.toString().replace(this.child.marker, '')
@@ -205,10 +206,8 @@ export class Supervisor {
     return { death: this.#isDone ? undefined : (this.#verdict ?? { kind: 'crashed', exit, stderr }), leaks }
   }
 
-  async #drain(): Promise<void> {
-    const open = [this.child.channel, this.child.stdout, this.child.stderr].filter(
-      (stream) => !stream.readableEnded && !stream.destroyed,
-    )
+  async #drain(streams: Readable[]): Promise<void> {
+    const open = streams.filter((stream) => !stream.readableEnded && !stream.destroyed)
     if (open.length > 0) {
       await new Promise<void>((resolve) => {
         let left = open.length
@@ -222,7 +221,7 @@ export class Supervisor {
         for (const stream of open) stream.once('close', onClose)
       })
     }
-    for (const stream of [this.child.channel, this.child.stdout, this.child.stderr]) stream.destroy()
+    for (const stream of streams) stream.destroy()
   }
 }
 

@@ -61,7 +61,7 @@ export class Roots {
 
   #spawner(project: Project, isForkable: boolean, keepsSpare: boolean): ProcessSource {
     const { env, execArgv, vitestPath } = project.launch
-    const spawner = new Spawner(this.sockets, {
+    const spawner = new Spawner(this.sockets, this.reaper, {
       env,
       execArgv: [...execArgv, ...(isForkable ? FORK_FLAGS : SPAWN_FLAGS)],
       // A process that is forked compiles whole functions ahead, which cached code would keep it from.

@@ -38,6 +38,8 @@ export interface Boot {
   /** Vitest's `dist` folder, so that the process runs the very copy that the main process does. */
   vitestPath: string
   isForkable: boolean
+  /** Whether to say when it first may start a process, which spares the main process a slow listing until then. */
+  announcesProcesses: boolean
   /** The folder in which new processes share the code that V8 has compiled for Vitest and for packages. */
   compileCache: string | undefined
 }

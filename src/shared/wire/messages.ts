@@ -56,6 +56,7 @@ export type FromChild =
   | { type: 'artifact'; id: string; task: string; artifact: string }
   | { type: 'snapshots'; changes: SnapshotChanges }
   | { type: 'stuck'; stack: string }
+  | { type: 'may-start-processes' }
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. Unless it `isLeaving`, it waits for `exit`. */
   | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean; isLeaving?: boolean }
   | FeatureMessage

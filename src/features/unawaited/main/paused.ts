@@ -18,9 +18,9 @@ export class Paused {
     this.#durations = durations
   }
 
-  add(process: TestProcess, suite: string): void {
+  async add(process: TestProcess, suite: string): Promise<void> {
     // What it has started would go on beside the next test, and is ended as a leak.
-    if (process.hasDescendants) return this.#send(process, true)
+    if (await process.hasDescendants()) return this.#send(process, true)
     process.suspend()
     this.#waiting.set(process, suite)
     const onPause = this.#onPause.get(process)
