@@ -32,8 +32,11 @@ async function runFiles(project, log, args) {
   const of = (file) => {
     const isInFile = (text) => new RegExp(`^(once )?${file.split('.')[0]}\\b`).test(text)
     const lines = project.lines(`${file}.${log}`)
+    // Hooks run once more for work that a test has left.
+    const leavesWork = /leave\(/.test(project.read(file))
+    const stepsOf = ({ id }) => lines.filter((line) => !leavesWork && line.startsWith(`step ${id} `))
     return {
-      tests: tests.filter(({ name }) => isInFile(name)),
+      tests: tests.filter(({ name }) => isInFile(name)).map((test) => ({ ...test, steps: stepsOf(test) })),
       suites: suites.filter(({ name }) => isInFile(name)),
       unhandled: unhandled
         .map(({ message }) => message)

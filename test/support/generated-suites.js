@@ -48,7 +48,7 @@ import { afterAll, afterEach, aroundAll, aroundEach, beforeAll, beforeEach, desc
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
 const log = import.meta.filename + process.env.LOG
 const count = (line) => appendFileSync(log, line + '\\n')
-const trace = (task, step) => { (task.meta.steps ??= []).push(step) }
+const trace = (task, step) => { count('step ' + task.id + ' ' + step); task.meta.lastStep = step }
 const leave = (work, message) => void work().then(() => { if (message) throw new Error(message) })
 const attempt = ({ id, result }, name) => [name, id, result.retryCount, result.repeatCount].join(' ')
 const setUp = []
@@ -87,8 +87,8 @@ const suite = (depth) =>
 const file = fc.record({ hooks: rarely(hooks, 1), children: children(2) })
 
 /**
- * A test's `meta` has each hook that ran for it. Each file writes a line for each run of a suite's hook, to a log whose name
- * is its own and then $LOG. Those that start with `once` are of set-ups that the fork engine shares.
+ * Each file writes a line for each run of a hook or a body, to a log whose name is its own and then $LOG. Lines that start
+ * with `step` are a test's, and those that start with `once` are of set-ups that the fork engine shares.
  */
 export function generateFiles(numRuns, seed) {
   const files = fc.sample(file, { numRuns, seed, unbiased: true })

@@ -75,7 +75,7 @@ interface InlinedModule {
 export interface ModuleRunner {
   mocker?: Mocker
   /** These three are missing where Node itself loads the modules. */
-  evaluatedModules?: { idToModuleMap: Map<string, ModuleNode>; invalidateModule(module: ModuleNode): void }
+  evaluatedModules?: { idToModuleMap: Map<string, ModuleNode> }
   directRequest?(url: string, module: ModuleNode, ...rest: unknown[]): Promise<object>
   evaluator?: Evaluator
   import(id: string, ...rest: unknown[]): Promise<{ default?: unknown }>

@@ -48,12 +48,17 @@ export class Executor {
     const { processes, report, ledger, cancelled } = this.#parts
     const { test, meta: earlierMeta } = attempts
     const share: Share = { unit, slot, leaves: [test], attempt: attempts.next }
+    let knownErrors = 0
     const delay = await processes.run(
       share,
       ({ event, update }) => {
         attempts.meta = { ...earlierMeta, ...update.meta }
+        const errors = update.result?.errors ?? []
+        // A soft assertion can fail a test long after its end.
+        const late = errors.length > knownErrors ? { state: 'fail' as const, errors } : undefined
+        knownErrors = errors.length
         if (event === AMENDED_EVENT && report.isFinished(test))
-          report.amend(test, { result: undefined, meta: attempts.meta })
+          report.amend(test, { result: late, meta: attempts.meta })
         else if (!['test-finished', 'test-retried', AMENDED_EVENT].includes(event))
           report.forward(test, event, { result: attempts.during(update.result), meta: attempts.meta })
       },

@@ -98,6 +98,7 @@ export class LateWork {
     const isFinal = this.#state.kind === 'cut' || (this.#state.kind === 'known' && !this.#state.suite)
     if (!isFinal) return
     this.#reportLeft(this.#test.file, this.#work.listeners())
+    this.#work.freeSocketPaths()
     // No hook guards them any longer.
     for (const { timer } of this.#work.timers()) reschedule(timer, NEVER_MS)
   }
@@ -105,7 +106,10 @@ export class LateWork {
   /** Whether the next test would meet this process, or the clean-up that it has yet to run. */
   get #isInTheWay(): boolean {
     return (
-      !canBlock || [...children.keys()].some(isRunning) || findHolding(this.#file.unit.hasCleanUpAhead) !== 'nothing'
+      !canBlock ||
+      this.#work.hasActiveChild ||
+      [...children.keys()].some(isRunning) ||
+      findHolding(this.#file.unit.hasCleanUpAhead) !== 'nothing'
     )
   }
 

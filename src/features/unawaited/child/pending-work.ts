@@ -6,10 +6,12 @@ import { hasCaller, type Origin } from '../../../child/node/origin.ts'
 import {
   awaitsPeer,
   children,
+  closeQuietly,
   connections,
   fetches,
   isReferenced,
   isRunning,
+  openServers,
   threads,
 } from '../../../child/node/outside.ts'
 import { pendingTimers, repeats, type TimerRecord, timersMade } from '../../../child/node/timers.ts'
@@ -40,6 +42,11 @@ export class PendingWork {
     return (optionalAddon?.pendingCallbacks() ?? 0) > 0 || this.#awaited().length > 0
   }
 
+  /** Whether a process that the tests started, or one that has its pipes, is still at work. */
+  get hasActiveChild(): boolean {
+    return this.#activeChildren().length > 0
+  }
+
   /** Where that was started, as far as that is known. */
   get busyOrigin(): Origin | undefined {
     return this.#awaited().find(Boolean)
@@ -63,23 +70,32 @@ export class PendingWork {
     )
   }
 
+  /** Removes the files of the sockets on which the tests have left servers, as the next test may want the path. */
+  freeSocketPaths(): void {
+    for (const each of openServers()) if (each.path && !this.#earlier.has(each.server)) closeQuietly(each)
+  }
+
   /** Call after a pause. Whatever had yet to answer has had its time, and is not waited for again. */
   stopAwaiting(): void {
     this.#overdue = overdueNow()
   }
 
-  #awaited(): (Origin | undefined)[] {
-    const isNew = ([each]: [object, unknown]): boolean => !this.#earlier.has(each) && !this.#overdue.has(each)
+  #activeChildren(): Origin[] {
     const active = children.size > 0 ? activeHandles() : []
     // Its last output comes after its exit.
     const isActive = (child: ChildProcess): boolean =>
       (isRunning(child) && active.includes(child)) ||
       [child.stdout, child.stderr].some((pipe) => pipe?.readable && active.includes(pipe))
+    return [...children].flatMap(([child, origin]) => (!this.#earlier.has(child) && isActive(child) ? [origin] : []))
+  }
+
+  #awaited(): (Origin | undefined)[] {
+    const isNew = ([each]: [object, unknown]): boolean => !this.#earlier.has(each) && !this.#overdue.has(each)
     const asking = [...connections.values()].filter(
       (each) => !each.socket.destroyed && awaitsPeer(each) && this.#overdue.get(each.socket) !== trafficOf(each.socket),
     )
     return [
-      ...[...children].filter(isNew).flatMap(([child, origin]) => (isActive(child) ? [origin] : [])),
+      ...this.#activeChildren(),
       ...[...threads].filter(isNew).flatMap(([thread, origin]) => (isReferenced(thread) ? [origin] : [])),
       ...asking.map(({ origin }) => origin),
       ...[...fetches].flatMap((request) => (this.#overdue.has(request) ? [] : [undefined])),

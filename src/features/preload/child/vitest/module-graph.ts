@@ -15,7 +15,8 @@ export function evaluatedIds(moduleRunner: ModuleRunner): Set<string> {
 export function forgetUnused(ids: Set<string>, { moduleRunner, state }: Environment): void {
   const used = importedBy([state.filepath as string, ...state.config.setupFiles], moduleRunner)
   for (const [id, module] of graphOf(moduleRunner))
-    if (ids.has(id) && !used.has(id)) moduleRunner.evaluatedModules?.invalidateModule(module)
+    if (ids.has(id) && !used.has(id))
+      Object.assign(module, { promise: undefined, exports: undefined, evaluated: false })
 }
 
 export function loadedModules({ moduleRunner, state }: Environment): LoadedModules {
