@@ -48,10 +48,13 @@ export class StandIns {
 
   /** `run` is Vitest's. Resolves to the result that the task got, and leaves the task as it was. */
   async run(task: Task, run: () => unknown): Promise<TaskResult | undefined> {
-    const { result, mode } = task
+    const { result, mode, meta } = task
+    task.meta = { ...meta }
+    // Vitest passes over a test that has failed, as one has that is to be retried.
+    if (task.type === 'test') delete task.result
     await this.unreported(run)
     const got = task.result
-    Object.assign(task, { result, mode })
+    Object.assign(task, { result, mode, meta })
     return got
   }
 
