@@ -14,16 +14,19 @@ interface Provider {
 
 const { env } = process
 
-export class Coverage {
+export class ForkCoverage {
   readonly #environment: Environment
   readonly #provider: Provider
   #owner = ownPid()
 
   /** Resolves to nothing unless V8 counts. */
-  static async open(environment: Environment): Promise<Coverage | undefined> {
+  static async open(environment: Environment): Promise<ForkCoverage | undefined> {
     const { enabled, provider } = environment.state.config.coverage
     if (!enabled || provider !== 'v8') return undefined
-    return new Coverage(environment, (await environment.vitest.importBeside('@vitest/coverage-v8')).default as Provider)
+    return new ForkCoverage(
+      environment,
+      (await environment.vitest.importBeside('@vitest/coverage-v8')).default as Provider,
+    )
   }
 
   private constructor(environment: Environment, provider: Provider) {

@@ -1,6 +1,6 @@
-import type { Runner, TaskEvent } from './internals.ts'
+import type { Runner, RunnerEvent } from './internals.ts'
 
-const watched = new WeakSet<TaskEvent[]>()
+const watched = new WeakSet<RunnerEvent[]>()
 let listener: (id: string, event: string) => void
 
 /**
@@ -13,7 +13,7 @@ export function watchEvents(runner: Runner, ownHook: Runner['onTaskUpdate'], onE
     if (!watched.has(events)) {
       watched.add(events)
       for (const [id, event] of events) listener(id, event)
-      const push = (entry: TaskEvent): number => {
+      const push = (entry: RunnerEvent): number => {
         events[events.length] = entry
         listener(entry[0], entry[1])
         return events.length

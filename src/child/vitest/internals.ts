@@ -102,7 +102,7 @@ export interface Traces {
   $(name: string, ...rest: unknown[]): unknown
 }
 
-export type TaskEvent = [id: string, event: string, data: unknown]
+export type RunnerEvent = [id: string, event: string, data: unknown]
 
 export interface Runner {
   config: Config
@@ -113,7 +113,7 @@ export interface Runner {
   extendTaskContext?(context: object): unknown
   onBeforeCollect?: ((paths: string[]) => unknown) | undefined
   onCollected?(files: File[]): unknown
-  onTaskUpdate?(packs: unknown[], events: TaskEvent[]): unknown
+  onTaskUpdate?(packs: unknown[], events: RunnerEvent[]): unknown
   onBeforeRunSuite?(suite: Task): unknown
   onBeforeRunTask?(test: Task): unknown
   onBeforeTryTask?(test: Test, attempt: object): unknown

@@ -7,7 +7,7 @@ import { oneMoreTurn } from '../node/event-loop.ts'
 import { matchWholeMessage } from './attempt.ts'
 import { guardContextPolls } from './awaited.ts'
 import { Catcher } from './catcher.ts'
-import { Coverage } from './coverage.ts'
+import { ForkCoverage } from './coverage.ts'
 import { EventSender } from './event-sender.ts'
 import { watchEvents } from './events.ts'
 import { guardFixtures, guardSuiteHooks, guardTestHooks } from './hooks.ts'
@@ -37,7 +37,7 @@ export class RunnerAdapter {
   savesSnapshots = false
   latestTest: Task | undefined
   unit: UnitDriver | undefined
-  coverage: Coverage | undefined
+  coverage: ForkCoverage | undefined
   readonly #runner: Runner
   readonly #parts: RunnerParts
   readonly #phases: Phases
@@ -104,7 +104,7 @@ export class RunnerAdapter {
     })
     runner.onCollected = async (files) => {
       await onCollected?.call(runner, files)
-      this.coverage = await Coverage.open(this.#parts)
+      this.coverage = await ForkCoverage.open(this.#parts)
       await this.#awaitJob(files[0] as File)
     }
     runner.onAfterRunSuite = async (suite: Suite) => {

@@ -29,6 +29,18 @@ function runWithAddon(options) {
   return project.run([], FORK)
 }
 
+test.runIf(process.platform === 'linux')(
+  "V8's heap lies side by side, in far fewer page tables than Node's own way",
+  async () => {
+    const source = testFile(`import fs from 'node:fs'
+    globalThis.rows = Array.from({ length: 1_500_000 }, (_, id) => ({ id, half: id / 2 }))
+    test('reads', ({ task }) => { task.meta.kB = Number(/VmPTE:\\s*(\\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1]) })`)
+    const project = createProject({ files: { 'a.test.ts': source } })
+    const [forked, stock] = [await project.run([], FORK), await project.runStock()]
+    expect(forked.test('reads').meta.kB).toBeLessThan(stock.test('reads').meta.kB / 2)
+  },
+)
+
 describe.runIf(process.platform === 'linux')('the fork engine, with native code', () => {
   test('steps down for what that does as the file loads', async () => {
     const cases = [

@@ -1,8 +1,8 @@
 // The generators whose state a fork would copy, and what is done about each. Any other value that a file draws as it
 // loads is the same in all its tests, like the rest of its memory.
 import { onFirstSet, wrap } from '../../node/patches.ts'
-import { randomFillSync } from './crypto.ts'
 import type { Frame } from './frames.ts'
+import { randomFillSync } from './node/crypto.ts'
 import { renewIfDrawn } from './twisters.ts'
 
 /** Each fork calls it. */

@@ -6,11 +6,11 @@ import { withRealBuiltins } from '../../node/builtins.ts'
 import { hasLoadedBuiltin } from '../../node/holding.ts'
 import { captureOrigin, hazardAt, packageOf } from '../../node/origin.ts'
 import { patch } from '../../node/patches.ts'
-import { replaceCrypto } from './crypto.ts'
 import { callers } from './frames.ts'
 import { startGeneration } from './generation.ts'
 import { GENERATORS, OBJECT_ID_PROCESS_BYTES, type Renewal, renewNodeSqlite, SMALLEST_POOL } from './generators.ts'
-import { replaceMathRandom } from './math-random.ts'
+import { replaceCrypto } from './node/crypto.ts'
+import { replaceMathRandom } from './node/math-random.ts'
 import { findDrawnTwisters, noteDraw, renewTwisters, TWISTER_WORDS } from './twisters.ts'
 
 const { isArray } = Array

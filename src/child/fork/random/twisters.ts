@@ -1,6 +1,6 @@
 // faker and chance each keep a Mersenne Twister, which they seed from `Math.random`. Its state can be run backwards to
 // its seed, which shows whether that was drawn or is the user's own.
-import { randomFillSync } from './crypto.ts'
+import { randomFillSync } from './node/crypto.ts'
 
 const { imul } = Math
 

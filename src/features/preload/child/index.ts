@@ -6,7 +6,7 @@ import { loadedModules } from './vitest/module-graph.ts'
 
 /** Only an environment that files share has links, so only its process loads the code for them. */
 export const preload: Feature = (environment) => {
-  const { start, host, state, moduleRunner, answer } = environment
+  const { start, answer } = environment
   let links: Links | undefined
   let list: List | undefined
   return {
@@ -19,7 +19,7 @@ export const preload: Feature = (environment) => {
       if (!start.isShared) return
       const [{ Links }, { warmPage }] = await Promise.all([import('./links.ts'), import('./warm-page.ts')])
       warmPage()
-      links = new Links(moduleRunner.evaluator, state.config, host, start.isWatching)
+      links = new Links(environment)
     },
     onRunner(runner, job) {
       if (job.list) list = new List(environment, runner, job, () => links?.onLoaded())

@@ -1,11 +1,10 @@
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import type { Environment } from '../../../child/feature.ts'
 import { withRealBuiltins } from '../../../child/node/builtins.ts'
 import { compileEagerly } from '../../../child/node/eager-compilation.ts'
 import { hasRequests } from '../../../child/node/event-loop.ts'
 import { changeCount, children, isRunning } from '../../../child/node/outside.ts'
-import type { Host } from '../../../child/vitest/host.ts'
-import type { Config, Evaluator } from '../../../child/vitest/internals.ts'
 import type { CheckLinksJob, LinkJob, Need } from '../messages.ts'
 import { CommonJs } from './node/commonjs.ts'
 import { EsModules } from './node/es-modules.ts'
@@ -18,8 +17,7 @@ const NEEDS_PER_MESSAGE = 64
 
 /** What a process and its templates have linked ahead, and what it tells the main process of the rest. */
 export class Links {
-  readonly #host: Host
-  readonly #config: Config
+  readonly #environment: Environment
   readonly #stamps: Stamps
   readonly #areLoadersPlain = watchLoaders()
   readonly #ownModules: OwnModules | undefined
@@ -30,12 +28,16 @@ export class Links {
   /** The count of this process's changes to the disk when the stamps were last found current. */
   #checkedAt: number | undefined
 
-  constructor(evaluator: Evaluator | undefined, config: Config, host: Host, isWatching: boolean) {
-    this.#host = host
-    this.#config = config
-    this.#stamps = new Stamps(config.root)
+  constructor(environment: Environment) {
+    const {
+      state,
+      start,
+      moduleRunner: { evaluator },
+    } = environment
+    this.#environment = environment
+    this.#stamps = new Stamps(state.config.root)
     // The environment is kept from run to run.
-    if (isWatching) for (const path of loadedFiles()) this.#stamps.addFile(path)
+    if (start.isWatching) for (const path of loadedFiles()) this.#stamps.addFile(path)
     // Where Node itself loads the modules, Vitest has no evaluator.
     this.#ownModules = evaluator?.options && new OwnModules(evaluator)
     this.#esModules = new EsModules({
@@ -52,7 +54,7 @@ export class Links {
   async link({ fetched, imports, requires, builtins }: LinkJob): Promise<void> {
     compileEagerly(true)
     this.#checkedAt = undefined
-    const { enabled, provider } = this.#config.coverage
+    const { enabled, provider } = this.#environment.state.config.coverage
     for (const [url, result] of fetched) {
       this.#ownModules?.fetched.set(url, result)
       // V8's coverage would list every module that was compiled, also one that the file then mocks.
@@ -101,7 +103,7 @@ export class Links {
   #sendNeeds(): void {
     const needs = this.#needs
     this.#needs = []
-    this.#host.send({ type: 'preload:needs', needs })
+    this.#environment.host.send({ type: 'preload:needs', needs })
   }
 
   #need(need: Need): void {

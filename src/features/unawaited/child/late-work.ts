@@ -13,7 +13,7 @@ import { msOf } from '../later.ts'
 import type { LateEvent } from '../messages.ts'
 import { Clock } from './clock.ts'
 import type { PendingWork } from './pending-work.ts'
-import { StandIns } from './stand-in.ts'
+import { StandIns } from './vitest/stand-in.ts'
 
 type Resume = FeatureOrders['unawaited:resume']
 

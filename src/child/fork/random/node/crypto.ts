@@ -1,8 +1,8 @@
 // OpenSSL notices a fork, but Node keeps caches in front of it, and libraries keep pools in front of Node.
 import type crypto from 'node:crypto'
-import { internalExports, patchExports } from '../../node/builtin-modules.ts'
-import { type Around, patch } from '../../node/patches.ts'
-import { oncePerFork } from './generation.ts'
+import { internalExports, patchExports } from '../../../node/builtin-modules.ts'
+import { type Around, patch } from '../../../node/patches.ts'
+import { oncePerFork } from '../generation.ts'
 
 const { isView } = ArrayBuffer
 

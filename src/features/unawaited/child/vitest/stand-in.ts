@@ -2,12 +2,12 @@
 
 import type { AsyncLocalStorage } from 'node:async_hooks'
 import process from 'node:process'
-import type { LoadedFile } from '../../../child/feature.ts'
-import { wrap } from '../../../child/node/patches.ts'
-import { onEachTimer } from '../../../child/node/timers.ts'
-import type { Host } from '../../../child/vitest/host.ts'
-import type { Task, TaskResult, Test } from '../../../shared/vitest/tasks.ts'
-import type { FromChild } from '../../../shared/wire/messages.ts'
+import type { LoadedFile } from '../../../../child/feature.ts'
+import { wrap } from '../../../../child/node/patches.ts'
+import { onEachTimer } from '../../../../child/node/timers.ts'
+import type { Host } from '../../../../child/vitest/host.ts'
+import type { Task, TaskResult, Test } from '../../../../shared/vitest/tasks.ts'
+import type { FromChild } from '../../../../shared/wire/messages.ts'
 
 const { getBuiltinModule } = process
 

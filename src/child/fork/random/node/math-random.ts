@@ -2,10 +2,10 @@
 
 import process from 'node:process'
 import vm from 'node:vm'
-import { patchExports } from '../../node/builtin-modules.ts'
-import { before } from '../../node/patches.ts'
+import { patchExports } from '../../../node/builtin-modules.ts'
+import { before } from '../../../node/patches.ts'
+import { oncePerFork } from '../generation.ts'
 import { randomFillSync } from './crypto.ts'
-import { oncePerFork } from './generation.ts'
 
 const { imul } = Math
 const { apply } = Reflect
