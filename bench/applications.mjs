@@ -12,6 +12,15 @@ export const FRONT_END = {
   test: { environment: 'jsdom', globals: true, setupFiles: ['./setup.ts'] },
   files: {
     'setup.ts': `import { configure } from '@testing-library/react'\nconfigure({ testIdAttribute: 'data-field' })\n`,
+    'warm.ts': `import { cleanup, fireEvent, render, screen } from '@testing-library/react'
+import { createElement } from 'react'
+import { z } from 'zod'
+
+render(createElement('label', null, 'Name', createElement('input', { role: 'alert' })))
+fireEvent.change(screen.getByLabelText('Name'), { target: { value: z.string().parse('warm') } })
+screen.getByRole('alert', { name: 'Name' })
+cleanup()
+`,
     'tsconfig.json': JSON.stringify({ compilerOptions: { jsx: 'react-jsx' } }),
     'src/locale.ts': `export const tooShort = () => 'Too short'\n`,
     'src/index.ts': times(FIELDS, (n) => `export * from './fields/Field${n}'\n`).join(''),
@@ -65,6 +74,12 @@ export const BACK_END = {
   tests: 16 * 10,
   test: {},
   files: {
+    'warm.ts': `import { buildServer } from './src/server'
+
+const server = await buildServer()
+await server.inject({ method: 'POST', url: '/shops/0/orders', body: { item: 'tea', count: 1 } })
+await server.close()
+`,
     'src/server.ts': `import Fastify from 'fastify'
 ${times(ROUTES, (n) => `import { orders${n} } from './routes/orders${n}'\n`).join('')}
 export async function buildServer() {

@@ -1,5 +1,6 @@
-// Usage: npm run bench -- [--rounds 3] [WORKLOAD[:SIDE]…]. Runs the sides of each workload in turn, and prints the medians.
+// Usage: npm run bench -- [--rounds 3] [WORKLOAD[:SIDE]…] [heap]. Runs the sides of each workload in turn, and prints the medians.
 import { parseArgs } from 'node:util'
+import { printCostByHeap } from './heap.mjs'
 import { describeMachine, median, printTable, runProject } from './project.mjs'
 import { SIDES, WORKLOADS } from './workloads.mjs'
 
@@ -12,7 +13,8 @@ if (!Number.isInteger(rounds) || rounds < 1)
   throw new Error(`--rounds takes a whole number from 1, not "${values.rounds}".`)
 
 const chosen = new Map()
-for (const argument of positionals.length > 0 ? positionals : Object.keys(WORKLOADS)) {
+const wanted = positionals.length > 0 ? positionals : [...Object.keys(WORKLOADS), 'heap']
+for (const argument of wanted.filter((each) => each !== 'heap')) {
   const [name, side] = argument.split(':')
   expectOneOf(WORKLOADS, name, 'workload')
   if (side !== undefined) expectOneOf(SIDES, side, 'side')
@@ -48,6 +50,7 @@ printTable(
     ]
   }),
 )
+if (wanted.includes('heap')) await printCostByHeap(rounds)
 
 function middle({ runs }, field) {
   return median(runs.map((run) => run[field]))

@@ -47,13 +47,14 @@ export const SIDES = {
   vmThreads: { label: 'stock `vmThreads`', pool: 'vmThreads' },
   test: { label: 'a process per test', pool: {} },
   file: { label: "`per: 'file'`", pool: { per: 'file' } },
+  list: { label: 'a process per test, with a list', pool: { preload: ['./warm.ts'] } },
   unshared: { label: '`preload: false`', pool: { preload: false } },
   spawn: { label: "`engine: 'spawn'`", pool: { engine: 'spawn' } },
   together: { label: "`engine: 'spawn'`, with the tests in one file", pool: { engine: 'spawn' }, isOneFile: true },
   parallel: { label: '`parallel: true`', pool: { parallel: true } },
 }
 
-const APPLICATION_SIDES = ['threads', 'vmThreads', 'test', 'file']
+const APPLICATION_SIDES = ['threads', 'vmThreads', 'test', 'list', 'file']
 
 export const WORKLOADS = {
   front: { work: 'A React front end, 108 tests in 18 files', sides: APPLICATION_SIDES, ...application(FRONT_END) },
