@@ -24,6 +24,7 @@ const FS_READS = new Set(
 /** By what each is for. A key that this Node lacks is left out. */
 const PATCHES = {
   writes: () => [fsBinding, Object.keys(fsBinding).filter((key) => !FS_READS.has(key))],
+  readsPath: () => [fsBinding, 'access existsSync lstat stat readFileUtf8 readdir readlink realpath'.split(' ')],
   spawnsSync: () => [bindingOf('spawn_sync'), ['spawn']],
   spawns: () => [getBuiltinModule('node:child_process').ChildProcess.prototype, ['spawn']],
   asksToListen: () => [Server.prototype, ['listen']],

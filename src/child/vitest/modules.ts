@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { Callable, Chai, Runner, RunnerClass, Timers, WorkerState } from './internals.ts'
+import type { Callable, Chai, Config, ModuleRunner, Runner, RunnerClass, Timers, WorkerState } from './internals.ts'
 
 export interface Vitest {
   /** Vitest 5 judges `test.fails` after each attempt, and Vitest 4 after the last. */
@@ -21,6 +21,7 @@ export interface Vitest {
   test: Callable
   beforeEach: Callable
   startTests(files: object[], runner: Runner): Promise<unknown>
+  loadSnapshotSerializers(config: Config, moduleRunner: ModuleRunner): Promise<void>
   /** Imports a package as Vitest itself does, and so gets the same instance. */
   importBeside(name: string): Promise<{ default?: unknown }>
   vi: Timers
@@ -32,7 +33,7 @@ export async function importVitest(distPath: string): Promise<Vitest> {
   const [
     worker,
     { TestRunner, BenchmarkRunner, chai, expect, describe, test, beforeEach, vi },
-    { processError, startTests },
+    { processError, startTests, loadSnapshotSerializers },
   ] = await Promise.all(['worker.js', 'index.js', 'browser.js'].map((file) => import(urlOf(file))))
   return {
     ...worker,
@@ -45,6 +46,7 @@ export async function importVitest(distPath: string): Promise<Vitest> {
     vi,
     beforeEach,
     startTests,
+    loadSnapshotSerializers,
     processError,
     importBeside: (name) => import(pathToFileURL(createRequire(urlOf('worker.js')).resolve(name)).href),
     judgesEachAttempt: !BenchmarkRunner,

@@ -13,6 +13,7 @@ import type { FileTemplates, Load } from '../templates/file-templates.ts'
 import type { Template } from '../templates/template.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 import type { Project } from '../vitest/project.ts'
+import type { FileRequest } from '../vitest/requests.ts'
 
 /** Called once for each Vitest instance, with the first project that uses the pool. In watch mode it sees many runs. */
 export type Feature = (project: Project) => RunHooks
@@ -31,6 +32,8 @@ export interface FileHooks {
   load?(job: LoadJob, owner: Owner, next: Load): ReturnType<Load>
   /** Gets each event of the file's processes. It passes it on, changed or not, now or later, or keeps it. */
   intercept?(event: ProcessEvent, process: TestProcess, next: Listener): void
+  /** Takes the place of loading and running the file, which is then reported as skipped. */
+  insteadOfLoading?(): Promise<void>
   /** The file has loaded. `run` runs and reports its tests, unless the feature does something else with them. */
   aroundTests?(loaded: LoadedFile, run: () => Promise<void>, per: Options['per']): Promise<void>
   /** The suite's last unit has ended, and a clean-up that its tests share has yet to run. */
@@ -43,9 +46,12 @@ export interface FileHooks {
 export interface OpenFile {
   project: Project
   options: Options
+  request: FileRequest
   /** From the project's root. */
   path: string
   owner: Owner
+  /** Gives processes in which the environment is set up, and no file is loaded. */
+  environment(): Template
   templates: FileTemplates
   ledger: SnapshotLedger
   notices: FileNotices

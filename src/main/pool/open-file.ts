@@ -84,7 +84,8 @@ export async function openFile(setting: FileSetting): Promise<FileParts> {
     hasIdleCore: () => !project.debuggingFlag && run.users.size * 2 <= availableParallelism(),
     isFirstInEnvironment: () => !shared || environments.countUse(environment()) === 1,
   })
-  const file: OpenFile = { project, options, path, owner, templates, ledger: new SnapshotLedger(), notices, shared }
+  const ledger = new SnapshotLedger()
+  const file: OpenFile = { project, options, request, path, owner, environment, templates, ledger, notices, shared }
   for (const feature of setting.features) hooks.push((await feature.openFile?.(file)) ?? {})
   for (const { load: around } of hooks.toReversed()) {
     const next = load

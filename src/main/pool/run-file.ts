@@ -23,6 +23,8 @@ export async function runFile(setting: FileSetting): Promise<void> {
   const per = project.isBenchmarking ? 'file' : (annotation.per ?? options.per)
   const opened = await openFile(setting)
   try {
+    const replacement = opened.hooks.find((each) => each.insteadOfLoading)?.insteadOfLoading?.()
+    if (replacement) return await replacement.then(() => reportUnloaded(setting, queued, undefined))
     const loaded = await opened.templates.load(opened.owner, per === 'test').catch(startFailures)
     if (Array.isArray(loaded)) return reportUnloaded(setting, queued, loaded)
     const mistake = findBadAnnotation(loaded.file)
@@ -35,10 +37,11 @@ export async function runFile(setting: FileSetting): Promise<void> {
   }
 }
 
-function reportUnloaded({ client, request, supervision }: FileSetting, queued: File, errors: Failure[]): void {
-  const { aborted } = supervision.cancelled
-  const result = aborted ? { state: 'skip' as const } : { state: 'fail' as const, errors }
-  const file: File = { ...queued, mode: aborted ? 'skip' : 'run', result }
+function reportUnloaded(setting: FileSetting, queued: File, errors: Failure[] | undefined): void {
+  const { client, request, supervision } = setting
+  const isSkipped = !errors || supervision.cancelled.aborted
+  const result = isSkipped ? { state: 'skip' as const } : { state: 'fail' as const, errors }
+  const file: File = { ...queued, mode: isSkipped ? 'skip' : 'run', result }
   file.file = file
   client.announce('onCollected', [file])
   if (request.run.type === 'run') client.update(file, 'suite-failed-early', result, file.meta)

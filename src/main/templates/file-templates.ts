@@ -7,7 +7,7 @@ import type { Owner, TestProcess } from '../process/test-process.ts'
 import type { Failure } from '../supervise/endings.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 import { compareTrees } from './same-tree.ts'
-import { type ProcessSource, Template } from './template.ts'
+import { type ProcessSource, type Recipe, Template } from './template.ts'
 
 /** Resolves to a process that has done the job, and its answer, which is not validated. */
 export type Load = (job: LoadJob, owner: Owner) => Promise<{ process: TestProcess; answer: unknown }>
@@ -53,6 +53,11 @@ export class FileTemplates {
 
   get canFork(): boolean {
     return this.#settings.sockets !== undefined
+  }
+
+  /** A template of the caller's own, which it must close. */
+  derive(parent: ProcessSource, step: Recipe['step']): Template {
+    return new Template(parent, { step, sockets: this.#settings.sockets, keepsSpare: true })
   }
 
   /** The process that tells the main process the file's tests is kept, to run or to fork the first unit. */
