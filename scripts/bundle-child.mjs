@@ -1,11 +1,14 @@
 // Bundles what runs in a test's process, from the compiler's output in dist/. Each new process then loads a few files,
 // and imports no built-in: Node fixes a built-in's named exports at its first import, which a user's stub must precede.
-import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join, posix, relative, resolve, sep } from 'node:path'
 import { rolldown } from 'rolldown'
 
 /** Files that are started or imported by their path. Built together, so that a module which two use exists once. */
 const ENTRIES = ['child', 'features/closures/child/calls', 'process']
+
+/** As modules of its own, it would add several milliseconds to each new process. */
+const INLINED = 'devalue'
 
 const GET_BUILTIN = '\0get-builtin'
 const BUILTIN_IMPORT = /^import (?:\* as )?([\w$]+)?(?:, )?(\{[^}]*\})? from ['"](node:[\w/]+)['"];$/gm
@@ -16,7 +19,7 @@ export async function bundleChild() {
   const bundle = await rolldown({
     input: Object.fromEntries(entries.map((name) => [name, resolve(`dist/${name}.js`)])),
     platform: 'node',
-    external: (id, _importer, isResolved) => !isResolved && /^[@a-z](?!:)/i.test(id),
+    external: (id, _importer, isResolved) => !isResolved && id !== INLINED && /^[@a-z](?!:)/i.test(id),
     plugins: [requireBuiltins(), keepModuleUrls()],
   })
   // Vitest and the sanitizer read the names of functions and classes.
@@ -28,6 +31,7 @@ export async function bundleChild() {
     mkdirSync(dirname(join('dist', fileName)), { recursive: true })
     writeFileSync(join('dist', fileName), code)
   }
+  copyFileSync(`node_modules/${INLINED}/LICENSE`, `dist/child/chunks/${INLINED}.LICENSE`)
 }
 
 /** As with an import, a name keeps the value that it had when the module loaded, whatever a test stubs later. */

@@ -11,6 +11,7 @@ import { watchAddons } from './node/holding.ts'
 import { hideTheLauncher } from './node/launcher.ts'
 import { watchOutside } from './node/outside.ts'
 import { beforeFirstProcess } from './node/process-starts.ts'
+import { withResolutions } from './node/resolutions.ts'
 import { watchThreadPool } from './node/thread-pool.ts'
 import { watchTimers } from './node/timers.ts'
 import { importVitest } from './vitest/modules.ts'
@@ -29,7 +30,12 @@ export async function boot(settings: Boot, features: Feature[]): Promise<never> 
   if (settings.announcesProcesses) beforeFirstProcess(() => channel.send({ type: 'may-start-processes' }))
   if (!optionalAddon) watchThreadPool()
   const forking = isForkable ? new (await import('./fork/forking.ts')).Forking(address, channel) : undefined
-  const vitest = await importVitest(vitestPath)
+  const { resolutions } = settings
+  const isFirst = resolutions && Object.keys(resolutions).length === 0
+  const vitest = await (resolutions
+    ? withResolutions(resolutions, () => importVitest(vitestPath))
+    : importVitest(vitestPath))
+  if (isFirst) channel.sendWithNext({ type: 'resolutions', resolutions })
   if (forking) compileEagerly(false)
   new Jobs(channel, vitest, forking, features).listen()
   return new Promise(() => {})

@@ -26,6 +26,33 @@ describe.runIf(ENGINE === 'spawn')('new Node processes', () => {
     expect(await folderOf(['--coverage'])).toBeUndefined()
   })
 
+  test("resolve Vitest's imports once, unless a preloaded module may hook that", async () => {
+    const files = {
+      'a.test.ts': testFile(
+        `test.each([1, 2, 3, 4])('%i', async () => expect((await import('vitest')).test).toBe(test))`,
+      ),
+      'empty.js': '',
+      'boots.js': `
+        import { subscribe } from 'node:diagnostics_channel'
+        import fs from 'node:fs'
+        subscribe('child_process', ({ process: child }) => child.once('spawn', () => {
+          const { send } = child
+          child.send = (message) => {
+            if (message.task) fs.appendFileSync('boots', Object.keys(message.task.resolutions ?? {}).length + '\\n')
+            return send.call(child, message)
+          }
+        }))
+        export default class {}`,
+    }
+    const counts = async (execArgv) => {
+      const project = createProject({ files, test: { execArgv } })
+      ;(await project.run(['--reporter=./boots.js'])).expectAllPassed(4)
+      return project.lines('boots').map(Number)
+    }
+    expect((await counts([])).at(-1)).toBeGreaterThan(20)
+    expect((await counts(['--import=./empty.js'])).at(-1)).toBe(0)
+  })
+
   test('load the file ahead, but only where no test can tell', async ({ skip }) => {
     skip(availableParallelism() < 2, 'it needs an idle core')
     const file = (atLoad, first, second = '') =>

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
+import type { Resolutions } from '../../shared/wire/greeting.ts'
 
 /** Gives a new process that nobody has used. Rejects, with the reason, where none starts in time. */
 export interface Starter {
@@ -19,6 +20,10 @@ export interface ProcessHandle {
   isForkable: boolean
   /** False while it runs no JavaScript, as a spare or a template. It can then start nothing. */
   isWorking: boolean
+  /** Whether it says when it first may start a process. */
+  announcesProcesses?: boolean
+  /** Takes what later processes need not resolve again. */
+  keepResolutions?(resolutions: Resolutions): void
   /** Unique to this process. What it starts inherits it. */
   marker: string
   channel: Socket

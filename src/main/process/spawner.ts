@@ -3,7 +3,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Tinypool } from 'tinypool'
-import { type Boot, MARKER_VARIABLE } from '../../shared/wire/greeting.ts'
+import { type Boot, MARKER_VARIABLE, type Resolutions } from '../../shared/wire/greeting.ts'
 import { ONE_V8_THREAD } from '../../shared/wire/launch.ts'
 import { platform } from '../platform/processes.ts'
 import type { Reaper } from '../platform/reaper.ts'
@@ -18,6 +18,8 @@ export interface Launch {
   env: Record<string, string | undefined>
   execArgv: string[]
   boot: Pick<Boot, 'vitestPath' | 'isForkable' | 'compileCache'>
+  /** Set where a flag such as `--import` runs the user's code before the pool's. */
+  hasPreloads: boolean
   /** Set where a new process may wait for a debugger, for as long as it takes. It gets the address. */
   onWaiting?: ((stderr: Buffer) => void) | undefined
 }
@@ -32,6 +34,7 @@ export class Spawner implements Starter {
   readonly #launch: Launch
   readonly #starting = new Set<ChildProcess>()
   #isClosed = false
+  #resolutions: Resolutions | undefined
 
   constructor(sockets: SocketServer, reaper: Reaper, launch: Launch) {
     this.#reaper = reaper
@@ -44,7 +47,13 @@ export class Spawner implements Starter {
     if (this.#isClosed) throw new Error('the run has ended')
     const [token, marker] = [this.#sockets.newToken(), this.#sockets.newMarker()]
     const connected = this.#sockets.expect(token, 'channel')
-    const { child, failed } = launchThroughTinypool(this.#launch, marker, { address: this.#sockets.address, token })
+    // A preloaded module may hook the resolver, or start processes before the pool watches for that.
+    const isPlain = !this.#launch.boot.isForkable && !this.#launch.hasPreloads
+    // Windows' job objects cost nothing to list.
+    const announcesProcesses = isPlain && !platform.track
+    const resolutions = isPlain ? (this.#resolutions ?? {}) : undefined
+    const own = { address: this.#sockets.address, token, announcesProcesses, resolutions }
+    const { child, failed } = launchThroughTinypool(this.#launch, marker, own)
     this.#starting.add(child)
     const exited = new Promise<Exit>((resolve) => child.once('exit', (code, signal) => resolve({ code, signal })))
     if (child.pid !== undefined) platform.track?.(child.pid, marker)
@@ -63,6 +72,10 @@ export class Spawner implements Starter {
         pid: child.pid as number,
         isForkable: this.#launch.boot.isForkable,
         isWorking: false,
+        announcesProcesses,
+        keepResolutions: (sent) => {
+          this.#resolutions ??= sent
+        },
         marker,
         channel,
         stdout: child.stdout as Readable,
@@ -96,7 +109,7 @@ export class Spawner implements Starter {
 function launchThroughTinypool(
   { env, execArgv, boot }: Launch,
   marker: string,
-  contact: Pick<Boot, 'address' | 'token'>,
+  own: Omit<Boot, keyof Launch['boot']>,
 ): { child: ChildProcess; failed: Promise<never> } {
   const pool = new Tinypool({
     runtime: 'child_process',
@@ -115,7 +128,7 @@ function launchThroughTinypool(
   // Where the system refuses a process, Tinypool throws before it lists the child, or listens for its error.
   const child = captureChild(() => {
     try {
-      task = pool.run({ ...boot, ...contact, announcesProcesses: platform.listing !== undefined } satisfies Boot)
+      task = pool.run({ ...boot, ...own } satisfies Boot)
     } catch (error) {
       refusal = error
     }

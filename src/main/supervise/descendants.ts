@@ -14,12 +14,13 @@ export class Descendants {
   readonly #child: ProcessHandle
   readonly #onFound: (descendant: ProcessInfo) => void
   readonly #seen = new Map<number, string>()
-  /** Where a listing is slow, none is made until the process says that it may start others. */
-  #mayExist = platform.listing === undefined
+  /** Looking is slow, so it waits until the process says that it may start others. */
+  #mayExist: boolean
 
   constructor(child: ProcessHandle, onFound: (descendant: ProcessInfo) => void) {
     this.#child = child
     this.#onFound = onFound
+    this.#mayExist = !child.announcesProcesses
   }
 
   expect(): void {

@@ -132,6 +132,7 @@ export class Supervisor {
   #hear(message: FromChild): void {
     if (message.type === 'stuck') return this.#onStack?.(String(message.stack))
     if (message.type === 'may-start-processes') return this.#descendants.expect()
+    if (message.type === 'resolutions') return this.child.keepResolutions?.(message.resolutions)
     if (!this.#isHeard) return
     if (message.type === 'phase') this.#watchdog.enter({ ...message.phase })
     else if (message.type === 'memory') this.#checkMemory(message.bytes)
@@ -193,7 +194,7 @@ export class Supervisor {
   async #windUp(): Promise<Ending> {
     const exit = await this.child.exited
     // What it said last may be that it starts a process.
-    if (platform.listing) await this.#drain([this.child.channel])
+    if (this.child.announcesProcesses) await this.#drain([this.child.channel])
     const leaks = await this.#descendants.end()
     await this.#drain([this.child.channel, this.child.stdout, this.child.stderr])
     clearInterval(this.#ticker)

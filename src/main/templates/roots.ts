@@ -1,3 +1,4 @@
+import { dirname } from 'node:path'
 import { FORK_FLAGS, SPAWN_FLAGS } from '../../shared/wire/launch.ts'
 import type { Hazard } from '../../shared/wire/messages.ts'
 import { Reaper } from '../platform/reaper.ts'
@@ -14,6 +15,8 @@ import { type ProcessSource, Template } from './template.ts'
 const SELF_TEST_LIMIT_MS = 20_000
 /** The templates that files share, and then those of one file, with its test. */
 const PROCESSES = { shared: 4, ofAFile: 4 }
+/** Vitest requires one module of its own, which does not count. */
+const PRELOAD_FLAG = /(?:^|[\s"])(?:-r|--require|--import|--loader|--experimental[-_](?:loader|\S*config))/
 const PERMISSION_FLAG = /(?:^|[\s"])(--(?:experimental[-_])?permission)(?![\w-])/
 
 export interface Refusal {
@@ -66,6 +69,7 @@ export class Roots {
       execArgv: [...execArgv, ...(isForkable ? FORK_FLAGS : SPAWN_FLAGS)],
       // A process that is forked compiles whole functions ahead, which cached code would keep it from.
       boot: { vitestPath, isForkable, compileCache: isForkable ? undefined : project.compileCache },
+      hasPreloads: PRELOAD_FLAG.test(flagsOf(project).replace(`--require ${dirname(vitestPath)}`, '')),
       onWaiting: project.isInspected ? (chunk) => project.output.stderr.write(chunk) : undefined,
     })
     const spare = new SpareProcess(spawner)
@@ -112,9 +116,13 @@ export class Roots {
   }
 }
 
+function flagsOf({ launch: { execArgv, env } }: Project): string {
+  return [...execArgv, env.NODE_OPTIONS].join(' ')
+}
+
 /** The model denies a process the parts of Node through which the pool watches it, and no flag allows them. */
-function refusePermissionModel({ launch: { execArgv, env } }: Project): void {
-  const flag = PERMISSION_FLAG.exec([...execArgv, env.NODE_OPTIONS].join(' '))?.[1]
+function refusePermissionModel(project: Project): void {
+  const flag = PERMISSION_FLAG.exec(flagsOf(project))?.[1]
   if (!flag) return
   throw new Error(
     `vitest-isolate cannot run tests under ${flag}: Node's permission model denies the internals through which the pool watches a test. Remove the flag from execArgv and NODE_OPTIONS, or give these tests a project with pool: 'forks'.`,

@@ -31,6 +31,9 @@ export function markerFrom(brand: bigint): string | undefined {
   return digits.length === RUN_ID_BYTES * 2 + 1 && digits[0] === '1' ? `${digits.slice(1)}.${count}` : undefined
 }
 
+/** By importer and specifier. */
+export type Resolutions = Record<string, { url: string; format: string | null | undefined }>
+
 /** What a new Node process is told through Tinypool. */
 export interface Boot {
   address: string
@@ -40,6 +43,8 @@ export interface Boot {
   isForkable: boolean
   /** Whether to say when it first may start a process, which spares the main process a slow listing until then. */
   announcesProcesses: boolean
+  /** What an earlier process has resolved as it imported Vitest. Where this is empty, the process sends its own. */
+  resolutions: Resolutions | undefined
   /** The folder in which new processes share the code that V8 has compiled for Vitest and for packages. */
   compileCache: string | undefined
 }

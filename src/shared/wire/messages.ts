@@ -1,5 +1,6 @@
 // What the main process and a test's process say to each other. No message ever holds a function.
 
+import type { Resolutions } from './greeting.ts'
 import type { Job } from './jobs.ts'
 import type { SnapshotChanges } from './snapshots.ts'
 
@@ -57,6 +58,7 @@ export type FromChild =
   | { type: 'snapshots'; changes: SnapshotChanges }
   | { type: 'stuck'; stack: string }
   | { type: 'may-start-processes' }
+  | { type: 'resolutions'; resolutions: Resolutions }
   /** `failure` is encoded, and set where Vitest itself could not start, run or stop. Unless it `isLeaving`, it waits for `exit`. */
   | { type: 'done'; failure: string | undefined; mayHaveChangedFiles?: boolean; isLeaving?: boolean }
   | FeatureMessage
