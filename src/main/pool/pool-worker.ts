@@ -29,9 +29,10 @@ export class IsolateWorker implements PoolWorker {
   #start: StartRequest | undefined
 
   constructor(poolOptions: PoolOptions, options: Options, features: Feature[]) {
-    checkVersion(poolOptions.project.vitest.version)
+    const untested = checkVersion(poolOptions.project.vitest.version)
     this.#project = new Project(poolOptions)
     this.#run = Run.of(this.#project)
+    if (untested) this.#run.notices.add(untested)
     this.#options = options
     this.#features = features
   }
