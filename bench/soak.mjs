@@ -1,4 +1,4 @@
-// Usage: npm run soak -- [--seed 1] [--engine fork|spawn] [faults] [forks] [workers]. Exits with 1 where a promise is broken.
+// Usage: npm run soak -- [--seed 1] [--engine fork|spawn] [faults] [forks] [workers] [killed]. Exits with 1 where a promise is broken.
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
@@ -53,6 +53,7 @@ const SOAKS = {
   faults: () => shuffled(times(1000, (index) => (index < 100 ? FAULTS[index % FAULTS.length] : HEALTHY))),
   forks: () => times(20_000, () => BUSY),
   workers: () => times(2000, () => THREADED),
+  killed: () => times(3000, () => HEALTHY),
 }
 const FILES = 10
 /** A process that is starting or ending holds three sockets, and each worker has a few. */
@@ -70,7 +71,11 @@ async function soak(name, kinds) {
   const files = Object.fromEntries(times(FILES, (file) => [`${file}.test.js`, fileOf(file)]))
   const root = createProject({ pool: { engine: values.engine, leaks: 'fail' }, test: { maxWorkers: 2 }, files })
   const [tag, descriptors] = [randomUUID(), []]
-  const onSample = (pid) => descriptors.push(listProc(`${pid}/fd`).length)
+  let kills = 0
+  const onSample = (pid) => {
+    descriptors.push(listProc(`${pid}/fd`).length)
+    if (name === 'killed') kills += killTemplate(pid, tag, kills)
+  }
   const { tests, seconds, mainMB } = await runProject(root, { onSample, env: { SOAK: tag } })
   await sleep(1000)
 
@@ -78,14 +83,29 @@ async function soak(name, kinds) {
   for (const { title, status, failureMessages } of tests)
     results[title].push(...(failureMessages[0] ? failureMessages : [status]))
   const right = kinds.filter(({ outcome }, id) => results[id].length === 1 && outcome.test(results[id][0])).length
-  const left = listProc('').filter((pid) => readProc(`${pid}/environ`).includes(tag)).length
+  const left = processesOf(tag).length
   const quarter = Math.ceil(descriptors.length / 4)
   const quarters = times(4, (index) => median(descriptors.slice(index * quarter, (index + 1) * quarter)))
   console.log(
     `${name}: ${right} of ${kinds.length} tests have their one right result, in ${seconds.toFixed(0)} s; ${left} processes left; ` +
+      (kills > 0 ? `${kills} templates killed; ` : '') +
       `the main process's descriptors by quarter: ${quarters.join(', ')}; its peak memory: ${mainMB.toFixed(0)} MB`,
   )
   if (right < kinds.length || left > 0 || !(quarters[3] <= quarters[0] + DESCRIPTOR_SLACK)) process.exitCode = 1
+}
+
+function processesOf(tag) {
+  return listProc('').filter((pid) => Number(pid) > 0 && readProc(`${pid}/environ`).includes(tag))
+}
+
+/** Each of the run's templates in turn. Returns how many it killed. */
+function killTemplate(main, tag, turn) {
+  const templates = processesOf(tag).filter((pid) => Number(pid) !== main && readProc(`${pid}/task/${pid}/children`))
+  try {
+    return templates.length > 0 && process.kill(Number(templates[turn % templates.length]), 'SIGKILL') ? 1 : 0
+  } catch {
+    return 0
+  }
 }
 
 function shuffled(items) {

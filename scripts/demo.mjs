@@ -37,11 +37,17 @@ if (!/Fails after: .*adds an item/.test(explained.stdout)) wrong.push('the pollu
 
 const { work, create, mustPass } = WORKLOADS.front
 console.log(`======== The time of a whole run: ${work}\n`)
-for (const { label, pool } of [SIDES.forks, SIDES.test]) {
-  const { seconds, tests } = await runProject(create(pool))
-  console.log(`  ${seconds.toFixed(1).padStart(5)} s  ${label.replaceAll('`', '')}`)
-  if (tests.filter(({ status }) => status === 'passed').length < mustPass) wrong.push(label)
+let stockSeconds
+for (const side of [SIDES.forks, SIDES.test, SIDES.list]) {
+  // Each side has a new project, so none finds a cache.
+  const { seconds, tests } = await runProject(create(side))
+  stockSeconds ??= seconds
+  console.log(
+    `  ${seconds.toFixed(1).padStart(5)} s  ${(seconds / stockSeconds).toFixed(2)}  ${side.label.replaceAll('`', '')}`,
+  )
+  if (tests.filter(({ status }) => status === 'passed').length < mustPass) wrong.push(side.label)
 }
+if (process.platform !== 'linux') console.log('\nOnly Linux forks. docs/platforms.md has the settings for this system.')
 
 console.log(wrong.length === 0 ? '\nThe pool gave the intended outcome.' : `\nNot as intended: ${wrong.join(', ')}`)
 process.exitCode = wrong.length === 0 ? 0 : 1

@@ -34,7 +34,7 @@ export function findLimits(): SystemLimit[] {
 }
 
 /** The folders of the group that counts this process, and of those above it. A container sees its own as the top. */
-export function controlGroups(listing: string): string[] {
+function controlGroups(listing: string): string[] {
   const first = /^\d+:pids:(\/.*)/m.exec(listing)?.[1]
   const top = first ? '/sys/fs/cgroup/pids' : '/sys/fs/cgroup'
   const names = (first ?? /^0::(.*)/m.exec(listing)?.[1] ?? '').split('/').filter(Boolean)

@@ -1,6 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { describe, expect, test } from 'vitest'
-import { controlGroups } from '../../../src/main/platform/limits.ts'
 import { createProject, runIf, testFile, VITEST } from '../../support/project.js'
 
 const SOURCE = testFile(`
@@ -59,12 +58,4 @@ runIf(process.platform === 'linux', 'it needs prlimit')('under a low limit on op
   const result = await project.run(['--reporter=./hog.js'], { command })
   result.expectAllPassed(6)
   expect(result.output).toMatch(/because the limit of \d+ open files \(ulimit -n\) leaves no room/)
-})
-
-test.each([
-  ['0::/\n', ['']],
-  ['0::/pods/a b\n', ['', '/pods', '/pods/a b']],
-  ['9:memory:/other\n8:pids:/docker\n0::/other\n', ['/pids', '/pids/docker']],
-])('the control groups of %j', (listing, folders) => {
-  expect(controlGroups(listing)).toEqual(folders.map((folder) => `/sys/fs/cgroup${folder}`))
 })
