@@ -5,7 +5,7 @@ import { dirname, join, posix, relative, resolve, sep } from 'node:path'
 import { rolldown } from 'rolldown'
 
 /** Files that are started or imported by their path. Built together, so that a module which two use exists once. */
-const ENTRIES = ['child', 'features/closures/child/calls', 'process']
+const ENTRIES = ['child', 'features/closures/child/calls', 'features/closures/child/stored/index', 'process']
 
 /** As modules of its own, it would add several milliseconds to each new process. */
 const INLINED = 'devalue'

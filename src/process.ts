@@ -1,7 +1,7 @@
 // Vite may transform this file as it does the user's, so it imports no code. The pool has what does the work.
-import type { Ending, RunInProcessOptions } from './features/closures/ending.ts'
+import type { CallEnding, RunInProcessOptions } from './features/closures/ending.ts'
 
-export type { Ending, RunInProcessOptions }
+export type { CallEnding as Ending, RunInProcessOptions }
 
 type Run = (closure: unknown, options: unknown) => Promise<unknown>
 
@@ -14,8 +14,8 @@ const run = (globalThis as Record<symbol, (() => Run) | undefined>)[Symbol.for('
  * @example
  * expect(await runInProcess(() => startServer({ port: -1 }))).toMatchObject({ status: 'exited', code: 78 })
  */
-export async function runInProcess<T>(fn: () => T, options?: RunInProcessOptions): Promise<Ending<Awaited<T>>> {
-  if (run) return run(fn, options) as Promise<Ending<Awaited<T>>>
+export async function runInProcess<T>(fn: () => T, options?: RunInProcessOptions): Promise<CallEnding<Awaited<T>>> {
+  if (run) return run(fn, options) as Promise<CallEnding<Awaited<T>>>
   throw new Error(
     'runInProcess only works in a test that runs on the vitest-isolate pool. ' +
       'Set `test.pool` to `isolatePool()` in your Vitest config, or run `vitest-isolate` in place of `vitest`.',

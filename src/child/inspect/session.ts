@@ -77,6 +77,19 @@ class InspectorSession {
     return (location && this.#urls?.get(location.scriptId)) ?? ''
   }
 
+  scriptUrls(): string[] {
+    this.startDebugger()
+    return [...(this.#urls?.values() ?? [])]
+  }
+
+  /** It collects all garbage first. */
+  instancesOf(prototype: object): object[] {
+    const params = { prototypeObjectId: this.remoteOf(prototype).objectId, objectGroup: NAME }
+    const instances = this.localOf(this.#ask<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', params).objects)
+    this.release()
+    return instances as object[]
+  }
+
   /** Where a function was written, and its scopes from the innermost. Nothing for a native or a bound one. */
   closureOf(closure: object): { location: Required<Debugger.Location>; scopes: Scope[] } | undefined {
     const properties = this.#propertiesOf(closure)

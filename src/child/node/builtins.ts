@@ -34,17 +34,18 @@ const plumbing = [
 ]
 
 const setAside: Property[] = []
-let isInside = false
+/** Inside `withRealBuiltins`, what the test has in their places. */
+let hidden: Property[] | undefined
 
 /** Runs `action` with the built-ins that the process started with, then gives the test its own back. */
 export function withRealBuiltins<Result>(action: () => Result): Result {
-  if (isInside) return action()
+  if (hidden) return action()
   const replaced = swapInOriginals()
-  isInside = true
+  hidden = replaced
   try {
     return action()
   } finally {
-    isInside = false
+    hidden = undefined
     for (let index = 0; index < replaced.length; index++) apply(replaced[index] as Property)
   }
 }
@@ -53,6 +54,16 @@ export function withRealBuiltins<Result>(action: () => Result): Result {
 export function keepAsReal(owner: object, key: PropertyKey): void {
   const index = originals.findIndex((each) => each.owner === owner && each.key === key)
   if (index >= 0) originals[index] = propertyOf(owner, key)
+}
+
+/** A property as the user's code sees it, also inside `withRealBuiltins`. */
+export function usersDescriptor(owner: object, key: PropertyKey): PropertyDescriptor | undefined {
+  const replaced = hidden?.find((each) => each.owner === owner && each.key === key)
+  return replaced ? replaced.descriptor : getOwnPropertyDescriptor(owner, key)
+}
+
+export function hasReplacedBuiltins(): boolean {
+  return Boolean(hidden?.length)
 }
 
 /** For when the tests are over. */

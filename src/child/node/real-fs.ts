@@ -8,6 +8,8 @@ export const fsBinding: Binding = bindingOf('fs')
 
 export const writeSync: (fd: number, bytes: Uint8Array, offset?: number) => number = real(fs.writeSync, 'writeBuffer')
 export const readSync: (fd: number, bytes: Uint8Array) => number = real(fs.readSync, 'read')
+export const openSync: (path: string, flags: string) => number = real(fs.openSync, 'open')
+export const closeSync: (fd: number) => void = real(fs.closeSync, 'close')
 export const readdirSync: (path: string) => string[] = real(fs.readdirSync, 'readdir') as never
 export const readlinkSync: (path: string) => string = real(fs.readlinkSync, 'readlink') as never
 const readFileSync = real(fs.readFileSync, 'readFileUtf8')

@@ -29,6 +29,11 @@ export interface EvaluatedModule {
   id: string
   exports?: unknown
   meta?: { code?: string }
+  importers?: Set<string>
+  /** What importers get of an automocked module. */
+  mockedExports?: unknown
+  promise?: unknown
+  evaluated?: boolean
 }
 
 export interface ModuleNode {

@@ -3,10 +3,12 @@ export interface RunInProcessOptions {
   timeout?: number | undefined
   /** Environment variables, in addition to the caller's. */
   env?: Record<string, string> | undefined
+  /** The process's standard input, which is otherwise empty. */
+  input?: string | Uint8Array | undefined
 }
 
 /** How the process of a `runInProcess` call ended, and what it wrote. */
-export type Ending<T> = { stdout: string; stderr: string } & (
+export type CallEnding<T> = { stdout: string; stderr: string } & (
   | { status: 'returned'; value: T }
   | { status: 'threw'; error: unknown }
   | { status: 'exited'; code: number }

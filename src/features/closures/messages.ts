@@ -21,9 +21,19 @@ declare module '../../shared/wire/messages.ts' {
 /** Follows `load`. Runs a closure, and ends the process. */
 export interface CallJob {
   kind: 'call'
-  closure: string
+  /** The closure, with what the test has set up. */
+  plan: string
   env: Record<string, string>
   cwd: string
+  clock: FakeClock
+  /** What the process is to open as its standard input. The main process sets it. */
+  inputFile?: string | undefined
+}
+
+export interface FakeClock {
+  /** Set where the date is faked. */
+  now: number | undefined
+  hasFakeTimers: boolean
 }
 
 export interface CallRequest {
@@ -31,6 +41,7 @@ export interface CallRequest {
   id: number
   job: CallJob
   timeout: number | undefined
+  input: Uint8Array | undefined
 }
 
 export interface CallAnswer {
@@ -39,9 +50,10 @@ export interface CallAnswer {
   report: CallReport
 }
 
-/** What the called process says as the closure starts, and again with how it has settled. */
+/** What the called process says as the closure starts, then of each call of a mock and each assertion, and as it exits. */
 export interface CallProgress {
   type: 'closures:progress'
+  record?: string
   settled?: Settlement
 }
 
@@ -57,4 +69,4 @@ export type CallEnd =
   | { status: 'killed'; signal: NodeJS.Signals }
   | { status: 'timed-out' }
 
-export type CallReport = CallEnd & { stdout: string; stderr: string }
+export type CallReport = CallEnd & { stdout: string; stderr: string; records: string[] }

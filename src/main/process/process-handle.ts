@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net'
-import type { Readable } from 'node:stream'
+import type { Readable, Writable } from 'node:stream'
 import type { Resolutions } from '../../shared/wire/greeting.ts'
 
 /** Gives a new process that nobody has used. Rejects, with the reason, where none starts in time. */
@@ -27,6 +27,8 @@ export interface ProcessHandle {
   /** Unique to this process. What it starts inherits it. */
   marker: string
   channel: Socket
+  /** A fork has none of its own. */
+  stdin?: Writable
   stdout: Readable
   stderr: Readable
   exited: Promise<Exit>

@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process'
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
-import type { Readable } from 'node:stream'
+import type { Readable, Writable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Tinypool } from 'tinypool'
 import { type Boot, MARKER_VARIABLE, type Resolutions } from '../../shared/wire/greeting.ts'
@@ -78,6 +78,7 @@ export class Spawner implements Starter {
         },
         marker,
         channel,
+        stdin: child.stdin as Writable,
         stdout: child.stdout as Readable,
         stderr: child.stderr as Readable,
         exited,

@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { createProject, ENGINE, run, runIf, testFile } from '../../support/project.js'
 
@@ -19,24 +20,54 @@ function expectPassed(result, onFork, onSpawn) {
 
 test('values cross, and what cannot is refused', async () => {
   const args = ENGINE === 'spawn' ? ['values', '-t', 'top level|same classes'] : ['values', 'refusals']
-  expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 50, 8)
+  expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 52, 9)
 })
+
+test('what the test has set up is there, and the calls of mocks come back', async () => {
+  const args = ENGINE === 'spawn' ? ['set-up', '-t', 'on any engine'] : ['set-up']
+  expectPassed(await run({ ...FIXTURE, args }), 26, 3)
+})
+
+test('what the closure asserts counts for the test', async () => {
+  const chosen = ENGINE === 'spawn' ? ['-t', 'they count|not awaited:'] : []
+  const result = await run({ ...FIXTURE, args: ['assertions', ...chosen] })
+  const ran = result.tests.filter(({ state }) => state !== 'skipped')
+  expect(ran, result.output).toHaveLength(ENGINE === 'spawn' ? 3 : 18)
+  for (const { name, state, errors } of ran) {
+    const [, message] = name.split(': ')
+    expect(state, `${name}\n${result.output}`).toBe(message ? 'failed' : 'passed')
+    if (message) expect(errors[0].message).toContain(message)
+  }
+  expect(result.output).not.toContain('Unhandled')
+})
+
+test.each(ENGINE === 'spawn' ? [true] : [true, false])(
+  'standard input is given, where the file has made process.stdin: %s',
+  async (isMade) => {
+    const project = createProject({ ...FIXTURE, files: { 'setup.js': isMade ? 'process.stdin.pause()' : '' } })
+    ;(await project.run(['input'])).expectAllPassed(1)
+    expect(readdirSync(project.temporary).filter((name) => name.includes('input'))).toEqual([])
+  },
+)
 
 runIf(ENGINE === 'fork', 'hundreds of spawned calls take minutes')(
   'generated closures give the same results as in place',
   async () => {
-    ;(await run({ ...FIXTURE, args: ['generated'] })).expectAllPassed(1)
+    ;(await run({ ...FIXTURE, args: ['generated'] })).expectAllPassed(2)
   },
 )
 
 test('each way to end is told apart, and no process is left', async () => {
-  const chosen = ENGINE === 'spawn' ? ['-t', 'exit|signal|timeout|end of a test'] : []
+  const chosen =
+    ENGINE === 'spawn'
+      ? ['-t', 'exit (handlers|that)|exits with 1|listener that throws|signal|timeout|end of a test']
+      : []
   const result = await run({
     ...FIXTURE,
     pool: { per: ENGINE === 'spawn' ? 'file' : 'test' },
     args: ['endings', ...chosen],
   })
-  expectPassed(result, 13, 7)
+  expectPassed(result, 19, 8)
   expect(result.output).not.toMatch(/leaving with|nobody waits|left .* running/)
 })
 

@@ -1,26 +1,31 @@
 import { types } from 'node:util'
 import type { EvaluatedModule } from '../../../child/vitest/internals.ts'
 import type { Closure } from '../../../shared/sanitize/closures.ts'
-import { peek } from '../../../shared/sanitize/reading.ts'
-import { sourceOf } from './captures.ts'
+import { isObject, peek } from '../../../shared/sanitize/reading.ts'
+import { sourceOf } from './codec/captures.ts'
+import { inspect } from './codec/inspector.ts'
 import type { CallingFile } from './index.ts'
-import { inspect } from './inspector.ts'
+import type { NamedValue } from './own-values.ts'
 import { SCOPE_MARKER } from './vitest/module-scopes.ts'
 
-export type Entry = [name: string, value: unknown]
+/** What an import of the module gives. Nothing while it loads, as it has only some of its exports then. */
+export function namespaceOf(module: EvaluatedModule | undefined): object | undefined {
+  const namespace = module?.promise && !module.evaluated ? undefined : (module?.mockedExports ?? module?.exports)
+  return isObject(namespace) ? namespace : undefined
+}
 
-export function exportsOf({ exports }: EvaluatedModule): Entry[] {
-  return Object.keys(exports as object).map((name) => [name, peek(exports, name)])
+export function exportsOf(module: EvaluatedModule): NamedValue[] {
+  const namespace = namespaceOf(module) ?? {}
+  return Object.keys(namespace).map((name) => [name, peek(namespace, name)])
 }
 
 /** The top-level variables of a module that Vite transformed. */
-export function variablesOf(id: string, { scopes, modules }: CallingFile): Entry[] {
+export function variablesOf(id: string, { scopes, modules }: CallingFile): NamedValue[] {
   const inside = scopes.get(id)?.probe ?? exportGetterOf(modules.get(id))
-  return ((inside && inspect(inside)?.scopes) ?? []).flatMap((scope) =>
-    Object.keys(scope).flatMap((name): Entry[] =>
-      name === SCOPE_MARKER || name === 'arguments' ? [] : [[name, peek(scope, name)]],
-    ),
-  )
+  // The first has what no closure uses. The second has the values of this moment, and so comes later.
+  const all = [...(scopes.get(id)?.running ?? []), ...((inside && inspect(inside)?.scopes) ?? [])]
+  const variables = new Map(all.flatMap((scope) => Object.keys(scope).map((name) => [name, peek(scope, name)])))
+  return [...variables].filter(([name]) => name !== SCOPE_MARKER && name !== 'arguments')
 }
 
 /** A function from inside a module whose scope is not exposed. It sees all that the module's other functions do. */

@@ -1,15 +1,15 @@
 import type { Feature } from '../../../main/pool/feature.ts'
 import type { TestProcess } from '../../../main/process/test-process.ts'
-import { Calls } from './calls.ts'
+import { CallQueue } from './call-queue.ts'
 
 /** Gives each call of `runInProcess` a process of the loaded file. */
 export const closures: Feature = () => ({
   openFile({ templates }) {
-    const callers = new WeakMap<TestProcess, Calls>()
-    const callsOf = (process: TestProcess): Calls => {
+    const callers = new WeakMap<TestProcess, CallQueue>()
+    const callsOf = (process: TestProcess): CallQueue => {
       const known = callers.get(process)
       if (known) return known
-      const calls = new Calls(
+      const calls = new CallQueue(
         (poolId) => templates.loadedFor(poolId),
         (answer) => process.send(answer),
       )

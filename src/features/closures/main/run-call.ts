@@ -6,24 +6,32 @@ import { startFailures } from '../../../main/templates/start-failures.ts'
 import type { ProcessSource } from '../../../main/templates/template.ts'
 import type { CallEnd, CallJob, CallProgress, CallReport, Settlement } from '../messages.ts'
 import { CapturedOutput } from './captured-output.ts'
+import { prepareInput, type StandardInput } from './standard-input.ts'
 
 export interface CallOrder {
   job: CallJob
   timeout: number | undefined
+  input: Uint8Array | undefined
   stopped: AbortSignal
 }
+
+const MOST_RECORDS_MIB = 64
+const TOO_MANY_RECORDS = `runInProcess cannot bring back more than ${MOST_RECORDS_MIB} MiB of the calls of mocks. Restore the busiest spy before the call.`
 
 /** Runs one closure in a process of `source`. Resolves once that process, and all that it started, are gone. */
 export async function runCall(
   source: ProcessSource,
-  { job, timeout, stopped }: CallOrder,
+  { job, timeout, input, stopped }: CallOrder,
   caller: Owner,
 ): Promise<CallReport> {
   const output = { stdout: new CapturedOutput(), stderr: new CapturedOutput() }
+  const records: string[] = []
+  let recordBytes = 0
   const report = (end: CallEnd): CallReport => ({
     ...end,
     stdout: String(output.stdout),
     stderr: String(output.stderr),
+    records,
   })
   let process: TestProcess
   let hasStarted = false
@@ -32,12 +40,20 @@ export async function runCall(
   const kill = (): void => process.kill()
   const onTimeout = (): void => {
     if (process.handle.hasExited()) return
-    end = { status: 'timed-out' }
+    if (end?.status !== 'refused') end = { status: 'timed-out' }
     kill()
   }
-  const onProgress = ({ settled }: CallProgress): void => {
+  const onRecord = (record: string): void => {
+    recordBytes += record.length
+    if (recordBytes <= MOST_RECORDS_MIB * 2 ** 20) return void records.push(record)
+    end = { status: 'refused', text: TOO_MANY_RECORDS }
+    records.length = 0
+    kill()
+  }
+  const onProgress = ({ record, settled }: CallProgress): void => {
     hasStarted = true
-    if (settled) end ??= checked(settled)
+    if (record !== undefined) onRecord(String(record))
+    else if (settled) end ??= checked(settled)
     else if (timeout !== undefined) timer ??= setTimeout(onTimeout, timeout)
   }
   const listener: Listener = (event) => {
@@ -46,16 +62,20 @@ export async function runCall(
     // Logs and errors can only come from loading the file, which reporters have heard of once.
     else if (!isShown(event)) caller.listener(event)
   }
+  let stdin: StandardInput | undefined
   try {
+    stdin = await prepareInput(input)
     process = await source.take({ supervision: caller.supervision, listener })
   } catch (error) {
+    await stdin?.remove()
     return report(notStarted(startFailures(error)))
   }
   process.liftOutputLimit()
   if (stopped.aborted) kill()
   stopped.addEventListener('abort', kill)
-  const { failure } = await process.finish(job)
+  const { failure } = await process.finish({ ...job, inputFile: stdin.giveTo(process.handle) })
   clearTimeout(timer)
+  await stdin.remove()
   return report(end ?? (hasStarted ? endOf(await process.handle.exited) : notStarted(failure ? [failure] : [])))
 }
 

@@ -10,6 +10,8 @@ export interface ModuleScope {
   id: string
   /** An empty function at the module's top level, from which the inspector sees the variables that closures use. */
   probe(): void
+  /** All the variables of a test file that uses `runInProcess`, as they were when its last line ran. */
+  running?: Record<string, unknown>[]
 }
 
 /** After the module's last line, so that no position in a stack or in coverage moves. It keeps no variable alive. */
@@ -23,6 +25,7 @@ export function markModuleScopes(
   { evaluator }: ModuleRunner,
   isTestFile: (id: string) => boolean,
   onNeeded: () => void,
+  onEvaluated: (scope: ModuleScope) => void,
 ): ReadonlyMap<string, ModuleScope> {
   const scopes = new Map<string, ModuleScope>()
   // Where Node itself loads the modules, Vitest has no evaluator.
@@ -38,6 +41,7 @@ export function markModuleScopes(
     const expose = (probe: ModuleScope['probe']): ModuleScope => {
       const scope = { id: module.id, probe }
       scopes.set(module.id, scope)
+      onEvaluated(scope)
       return scope
     }
     Object.assign((context as { __vite_ssr_dynamic_import__: object }).__vite_ssr_dynamic_import__, { expose })

@@ -1,11 +1,15 @@
 /** Says that a value cannot cross. Whoever knows the value's path turns it into the error that the user sees. */
-export class Refusal extends Error {
+export class CopyRefusal extends Error {
   readonly advice: string
 
   /** `what` completes "it is". */
   constructor(what: string, advice: string) {
     super(what)
     this.advice = advice
+  }
+
+  naming(caller: string, path: string): TypeError {
+    return new TypeError(`${caller} cannot copy ${path} to another process: it is ${this.message}. ${this.advice}`)
   }
 }
 

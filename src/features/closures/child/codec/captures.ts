@@ -1,14 +1,14 @@
 // Finds what a function captured, and where it was written.
+
 import { fileURLToPath } from 'node:url'
-import type { Closure } from '../../../shared/sanitize/closures.ts'
-import { peek } from '../../../shared/sanitize/reading.ts'
-import type { SourcePosition } from './graph.ts'
-import type { CallingFile } from './index.ts'
-import { evaluateInside, type Inspected, inspect, type Scope, session } from './inspector.ts'
+import { inspector } from '../../../../child/inspect/session.ts'
+import type { Closure } from '../../../../shared/sanitize/closures.ts'
+import { peek } from '../../../../shared/sanitize/reading.ts'
+import { type ModuleScope, SCOPE_MARKER } from '../vitest/module-scopes.ts'
+import { evaluateInside, type Inspected, inspect, type Variables } from './inspector.ts'
 import { type Cell, cellIn, FILE_MARKER } from './rebuild.ts'
-import { CREATE_INSIDE, Refusal } from './refusal.ts'
+import { CopyRefusal, CREATE_INSIDE } from './refusal.ts'
 import { isClassSource, type Syntax, syntaxOf } from './syntax.ts'
-import { type ModuleScope, SCOPE_MARKER } from './vitest/module-scopes.ts'
 
 export interface Capturing extends Inspected {
   closure: Closure
@@ -22,6 +22,8 @@ export interface Capture {
   isAssigned: boolean
   /** The scope's distance from the global one. */
   depth: number
+  /** Set in the top-level scope of an ES module that Node loaded, where it may be another module's variable. */
+  mayBeImported: boolean
   /** Set for a top-level variable. */
   module: string | undefined
   /** Set for a variable that has crossed before. */
@@ -29,7 +31,6 @@ export interface Capture {
 }
 
 const MOST_PARAMETERS = 64
-const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/g
 const { toString: functionToString } = Function.prototype
 
 export function sourceOf(closure: object): string {
@@ -41,19 +42,20 @@ export function isNative(closure: object): boolean {
   return sourceOf(closure).endsWith('[native code] }')
 }
 
+export function isMock(value: unknown): boolean {
+  return typeof value === 'function' && Object.getOwnPropertyDescriptor(value, '_isMockFunction')?.value === true
+}
+
 export function readCaptures(closure: Closure): Capturing {
   const inspected = inspect(closure)
   if (!inspected || isNative(closure)) {
     const kind = String(peek(closure, 'name')).startsWith('bound ') ? 'bound' : 'native'
-    throw new Refusal(`a ${kind} function, which has no source`, 'Use an arrow function that makes the call.')
+    throw new CopyRefusal(`a ${kind} function, which has no source`, 'Use an arrow function that makes the call.')
   }
-  if (peek(closure, '_isMockFunction') === true) {
-    throw new Refusal(
-      'a mock that a test or a hook made',
-      'Create it at the top level of the file, or inside the closure.',
-    )
+  if (isMock(closure)) {
+    throw new CopyRefusal('a mock, whose calls would be lost', 'Use a plain function, or create it where it is used.')
   }
-  if (fileOf(inspected).startsWith('node:')) throw new Refusal("a function of Node's own", CREATE_INSIDE)
+  if (fileOf(inspected).startsWith('node:')) throw new CopyRefusal("a function of Node's own", CREATE_INSIDE)
   const syntax = syntaxOf(sourceOf(closure))
   const { scopes } = inspected
   const top = scopes.findIndex((scope) => Object.hasOwn(scope, SCOPE_MARKER))
@@ -64,33 +66,21 @@ export function readCaptures(closure: Closure): Capturing {
     const cell = cellIn(scope, name)
     const module = top !== -1 && index >= top ? moduleOf(scopes)?.id : cell?.module
     // A variable that is not initialized yet throws when it is read.
-    return [{ name, value: peek(scope, name), isAssigned, depth: scopes.length - index, module, cell }]
+    const [depth, mayBeImported] = [scopes.length - index, index === inspected.moduleScope]
+    return [{ name, value: peek(scope, name), isAssigned, depth, mayBeImported, module, cell }]
   })
   return { ...inspected, closure, syntax, captures }
 }
 
 export function fileOf({ scopes, location }: Inspected): string {
   const marked = moduleOf(scopes)?.id ?? scopes.find((scope) => Object.hasOwn(scope, FILE_MARKER))?.[FILE_MARKER]
-  const url = (marked as string | undefined) ?? session.urlOf(location)
+  const url = (marked as string | undefined) ?? inspector().urlOf(location)
   return url.startsWith('file:') ? fileURLToPath(url).replaceAll('\\', '/') : url
-}
-
-/** V8 gives the position of a function's parameters. In a module of Vite's, its start can be found exactly. */
-export function placeOf(capturing: Capturing, { modules, wrapperLength }: CallingFile): SourcePosition {
-  const { lineNumber, columnNumber } = capturing.location
-  const id = fileOf(capturing)
-  const file = id.replace(/^mock:/, '')
-  const code = modules.get(id)?.meta?.code ?? ''
-  const starts = [0, ...Array.from(code.matchAll(LINE_BREAK), (match) => match.index + match[0].length)]
-  const start = code.lastIndexOf(sourceOf(capturing.closure), (starts[lineNumber] ?? 0) + columnNumber)
-  if (start === -1) return { file, line: lineNumber, column: Math.max(columnNumber, 0), offset: 0 }
-  const line = starts.findLastIndex((each) => each <= start)
-  return { file, line, column: start - (starts[line] as number), offset: wrapperLength(file) + start }
 }
 
 export function thisOf(capturing: Capturing): unknown {
   const found = evaluateIn(capturing, 'this')
-  if (!found) throw new Refusal('a function whose `this` cannot be read', 'Put `this` in a variable, and use that.')
+  if (!found) throw new CopyRefusal('a function whose `this` cannot be read', 'Put `this` in a variable, and use that.')
   return found.value
 }
 
@@ -109,7 +99,7 @@ export function evaluateIn(capturing: Capturing, expression: string): { value: u
   return evaluateInside(capturing, isClassSource(capturing.syntax.source) ? construct : call, expression)
 }
 
-function moduleOf(scopes: Scope[]): ModuleScope | undefined {
+function moduleOf(scopes: Variables[]): ModuleScope | undefined {
   return peek(
     scopes.find((scope) => Object.hasOwn(scope, SCOPE_MARKER)),
     SCOPE_MARKER,

@@ -1,5 +1,5 @@
 // Tells which closures share a variable, as two of one call of a factory do, and two of different calls do not.
-import { peek, tryOrUndefined } from '../../../shared/sanitize/reading.ts'
+import { peek, tryOrUndefined } from '../../../../shared/sanitize/reading.ts'
 import { type Capture, type Capturing, evaluateIn } from './captures.ts'
 import { inspect } from './inspector.ts'
 
@@ -21,7 +21,8 @@ export function groupByVariable<Each extends Use>(uses: Each[]): Each[][] {
   })
 }
 
-function candidateKey({ by, capture: { name, depth, module, cell } }: Use): unknown {
+function candidateKey({ by, capture: { name, depth, module, cell, mayBeImported } }: Use): unknown {
+  if (mayBeImported) return 'any module'
   if (module !== undefined) return `${name} ${module}`
   return cell ?? `${name} ${depth} ${by.location.scriptId}`
 }
@@ -32,7 +33,9 @@ function tellApart<Each extends Use>(uses: Each[]): Each[][] {
   const restorers: (() => void)[] = []
   // A class may have no code to step into, so it only looks.
   const isClass = ({ by }: Each): number => Number(by.syntax.form === 'class')
-  for (const use of uses.toSorted((a, b) => isClass(a) - isClass(b))) {
+  // Nor can a variable be assigned through an import of it.
+  const onlyReads = ({ capture }: Each): number => Number(!capture.isAssigned)
+  for (const use of uses.toSorted((a, b) => isClass(a) - isClass(b) || onlyReads(a) - onlyReads(b))) {
     const { name, depth, value } = use.capture
     const seen = peek(inspect(use.by.closure)?.scopes.at(-depth), name) as Each[]
     if (groups.has(seen)) {

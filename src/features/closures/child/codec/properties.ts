@@ -1,6 +1,6 @@
 // An object's own properties, as they cross: with their attributes, and with getters as functions.
 import { types } from 'node:util'
-import type { Closure } from '../../../shared/sanitize/closures.ts'
+import type { Closure } from '../../../../shared/sanitize/closures.ts'
 import { isNative, sourceOf } from './captures.ts'
 import { FLAGS, type ObjectNode, ORDINARY, type Slot } from './graph.ts'
 

@@ -15,7 +15,7 @@ interface Call {
 const MOST_AT_ONCE = 8
 
 /** The calls of `runInProcess` that one process makes. None outlasts its test, or that process. */
-export class Calls {
+export class CallQueue {
   readonly #loadedFile: (poolId: number) => ProcessSource
   readonly #answer: (answer: CallAnswer) => void
   readonly #limit = pLimit(MOST_AT_ONCE)
@@ -27,14 +27,16 @@ export class Calls {
     this.#answer = answer
   }
 
-  start({ id, job, timeout }: CallRequest, owner: Owner): void {
-    const { kind, closure, env, cwd } = job
-    if (kind !== 'call' || typeof closure !== 'string') throw new Error('this is no call')
+  start({ id, job, timeout, input }: CallRequest, owner: Owner): void {
+    const { kind, plan, env, cwd, clock } = job
+    if (kind !== 'call' || typeof plan !== 'string' || !(input === undefined || input instanceof Uint8Array))
+      throw new Error('this is no call')
     const source = this.#loadedFile(Number(env.VITEST_POOL_ID))
     const stop = new AbortController()
     const order = {
-      job: { kind, closure, env, cwd },
+      job: { kind, plan, env, cwd, clock },
       timeout: timeout === undefined ? undefined : Number(timeout),
+      input,
       stopped: stop.signal,
     }
     const ended = this.#limit(async () => {

@@ -1,6 +1,6 @@
 import process from 'node:process'
 import { types } from 'node:util'
-import type { Step } from '../../../shared/sanitize/paths.ts'
+import type { Step } from '../../../../shared/sanitize/paths.ts'
 import type { ObjectNode, Slot } from './graph.ts'
 import { addedKeys, readProperties } from './properties.ts'
 import { classWithPrototype, kindOf, leafFor, type ObjectKind, prototypeOf } from './shapes.ts'

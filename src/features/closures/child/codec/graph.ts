@@ -1,4 +1,5 @@
 // The form in which values cross: a flat list of nodes, so that neither depth nor cycles make anything recurse.
+// `serialize` stores it, as docs/stored-closures.md describes. A change to what it writes needs a new version there.
 import { parse, stringify } from 'devalue'
 
 export const LARGEST_MIB = 64
@@ -9,27 +10,36 @@ export type Slot = undefined | null | boolean | number | string | Reference
 export type Reference = [index: number]
 
 export interface Graph {
-  root: Slot
+  /** Each has the nodes up to its `end`, and can be decoded before those of the next. */
+  sections: { root: Slot; end: number }[]
   nodes: GraphNode[]
   variables: Variable[]
   codes: Code[]
 }
 
-/** Where each process that has loaded the file finds its own counterpart of a value. */
+/** Where another process finds its own counterpart of a value. */
 export interface Address {
-  root: 'global' | 'exports' | 'scope'
+  /** `mocks` are those that the file made as it loaded, by their order. */
+  root: 'global' | 'builtin' | 'exports' | 'scope' | 'mocks'
   module: string
   path: string[]
+  /** Set where the value was not there as the file loaded. */
+  isLate?: true | undefined
+  /** In stored text, the exports of a whole module that its closures name. */
+  uses?: string[]
 }
 
 export type GraphNode =
   | { kind: 'own'; address: Address }
-  /** A class or a symbol that comes back to the process that sent it, as the node at this index. */
+  /** A value that comes back to the process that sent it, as the node at this index. */
   | { kind: 'returning'; index: number }
   | { kind: 'primitive'; value: undefined | number | bigint }
   | { kind: 'symbol'; description: string | undefined; isGlobal: boolean }
   /** One of the types of the `superjson` option. */
   | { kind: 'registered'; text: string }
+  | { kind: 'made'; maker: string; args: Slot[] }
+  /** In the record of a mock's call, says what could not cross. */
+  | { kind: 'absent'; what: string; isFunction: boolean }
   | ObjectNode
 
 export type ObjectNode = Shape & {

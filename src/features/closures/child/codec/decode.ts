@@ -1,8 +1,8 @@
 import { types } from 'node:util'
-import { withRealBuiltins } from '../../../child/node/builtins.ts'
-import type { Closure } from '../../../shared/sanitize/closures.ts'
-import { bytesOf } from '../../../shared/sanitize/labels.ts'
-import { isObject } from '../../../shared/sanitize/reading.ts'
+import { withRealBuiltins } from '../../../../child/node/builtins.ts'
+import type { Closure } from '../../../../shared/sanitize/closures.ts'
+import { bytesOf } from '../../../../shared/sanitize/labels.ts'
+import { isObject, isReference } from '../../../../shared/sanitize/reading.ts'
 import {
   type Address,
   type Code,
@@ -14,54 +14,74 @@ import {
   type Slot,
   type Variable,
 } from './graph.ts'
-import type { CallingFile } from './index.ts'
-import { evaluateInside, inspect } from './inspector.ts'
-import type { OwnValues } from './own-values.ts'
 import { applyIntegrity, writeProperties } from './properties.ts'
 import { type Cell, rebuild } from './rebuild.ts'
+import type { GraphReader } from './sides.ts'
 
 /** The nodes whose values need no filling. */
-const COMPLETE_KINDS = new Set<GraphNode['kind']>(['own', 'returning', 'primitive', 'symbol', 'registered'])
+const COMPLETE_KINDS = new Set<GraphNode['kind']>([
+  'own',
+  'returning',
+  'primitive',
+  'symbol',
+  'registered',
+  'made',
+  'absent',
+])
 
-/** Reads what an `Encoder` wrote. Every object is made before any is filled, so cycles need no care. */
+/** Reads what an `Encoder` wrote, a section at a time. Every object is made before any is filled, so cycles need no care. */
 export class Decoder {
-  /** The classes and symbols that it made, which must go back as what they were. */
+  /** The classes, symbols and mocks that it made, which must go back as what they were. */
   readonly received = new Map<unknown, number>()
-  readonly #file: CallingFile
-  readonly #own: OwnValues
-  readonly #sent: unknown[] | undefined
+  readonly #reader: GraphReader
   readonly #graph: Graph
   readonly #made: unknown[]
   readonly #cells = new Map<Variable, Cell | undefined>()
   readonly #assignments: (() => void)[] = []
+  #indexes: Map<unknown, number> | undefined
+  #start = 0
 
-  /** The caller gives `sent`, the values of its call. Only the called process, which has none, changes its modules. */
-  constructor(file: CallingFile, own: OwnValues, text: string, sent?: unknown[]) {
-    this.#file = file
-    this.#own = own
-    this.#sent = sent
+  constructor(reader: GraphReader, text: string) {
+    this.#reader = reader
     this.#graph = withRealBuiltins(() => readGraph(text))
     this.#made = Array(this.#graph.nodes.length)
   }
 
-  /** Imports what the other process imported after it had loaded the file. */
-  async importModules(): Promise<void> {
-    const ids = this.#graph.nodes.flatMap((node) =>
-      node.kind === 'own' && node.address.module ? [node.address.module] : [],
-    )
-    for (const id of new Set(ids))
-      if (!this.#file.modules.get(id)?.exports && !id.startsWith('mock:')) await this.#file.importModule(id)
+  /** The root of the next section, in a list: it may have a `then`. */
+  async next(): Promise<[unknown]> {
+    const addresses: Address[] = []
+    this.#eachNode((node) => node.kind === 'own' && addresses.push(node.address))
+    await this.#reader.prepare(addresses)
+    return [this.nextWithoutImports()]
   }
 
-  decode(): unknown {
-    const { nodes, root } = this.#graph
-    this.#own.addNewModules()
-    nodes.forEach((node, index) => {
-      const value = this.#valueIn([index])
-      if (isCopied(node)) this.#fill(value as object, node)
+  nextWithoutImports(): unknown {
+    return withRealBuiltins(() => {
+      // First, as a spy needs its object as the file left it.
+      this.#eachNode((node, index) => node.kind === 'made' && this.#valueIn([index]))
+      this.#eachNode((node, index) => {
+        const value = this.#valueIn([index])
+        if (isCopied(node)) this.#fill(value as object, node)
+      })
+      for (const assign of this.#assignments.splice(0)) assign()
+      const { root, end } = this.#graph.sections.shift() as Graph['sections'][number]
+      this.#start = end
+      return this.#valueIn(root)
     })
-    for (const assign of this.#assignments) assign()
-    return this.#valueIn(root)
+  }
+
+  /** Like `received`, for any value that it made. */
+  indexOf(value: unknown): number | undefined {
+    const { nodes } = this.#graph
+    this.#indexes ??= new Map(
+      this.#made.flatMap((each, index) => (isCopied(nodes[index] as GraphNode) ? [[each, index]] : [])),
+    )
+    return this.received.get(value) ?? this.#indexes.get(value)
+  }
+
+  #eachNode(visit: (node: GraphNode, index: number) => void): void {
+    const { nodes, sections } = this.#graph
+    for (let index = this.#start; index < (sections[0]?.end ?? 0); index++) visit(nodes[index] as GraphNode, index)
   }
 
   readonly #valueIn = (slot: Slot): unknown => {
@@ -71,63 +91,49 @@ export class Decoder {
     const node = this.#graph.nodes[index] as GraphNode
     const value = this.#make(node)
     const isClass = node.kind === 'function' && this.#graph.codes[node.code]?.form === 'class'
-    if (isClass || node.kind === 'prototype' || node.kind === 'symbol') this.received.set(value, index)
+    if (isClass || node.kind === 'prototype' || node.kind === 'symbol' || node.kind === 'made')
+      this.received.set(value, index)
     this.#made[index] = value
     return value
   }
 
   #make(node: GraphNode): unknown {
-    if (node.kind === 'own') return this.#ownValue(node.address)
+    const reader = this.#reader
+    if (node.kind === 'own') return reader.at(node.address)
     if (node.kind === 'primitive') return node.value
-    if (node.kind === 'returning') return this.#sent?.[node.index]
+    if (node.kind === 'returning') return reader.sent?.[node.index]
     if (node.kind === 'symbol') return node.isGlobal ? Symbol.for(node.description as string) : Symbol(node.description)
-    if (node.kind === 'registered') return this.#file.registry?.parse(node.text)
+    if (node.kind === 'registered') return parseRegistered(node.text, reader)
+    if (node.kind === 'made') return reader.make?.({ maker: node.maker, args: node.args.map(this.#valueIn) })
+    if (node.kind === 'absent') return node.isFunction ? absentFunction() : `[${node.what}]`
     if (node.kind === 'function') return this.#makeFunction(node)
     if (node.kind === 'prototype') return (this.#valueIn(node.of) as Closure).prototype
     const fresh = emptyObject(node)
-    const own = node.updates && !this.#sent ? this.#own.at(node.updates) : undefined
+    const own = node.updates && reader.updatable?.(node.updates)
     return isObject(own) && reset(own, fresh) ? own : fresh
   }
 
-  #ownValue(address: Address): unknown {
-    const value = this.#own.at(address)
-    if (value !== undefined) return value
-    throw new Error(
-      `runInProcess: the other process has no ${address.path.join('.') || 'exports'} in ${address.module || 'its globals'}. ` +
-        'Import it at the top of the file, or inside the closure.',
-    )
-  }
-
-  #makeFunction({ code, variables, self }: FunctionShape): Closure {
-    const used = variables.map((index) => this.#graph.variables[index] as Variable)
+  #makeFunction({ code: index, variables, self }: FunctionShape): Closure {
+    const code = this.#graph.codes[index] as Code
     const shared = new Map<string, Cell>()
-    for (const variable of used) {
+    const locals: Variable[] = []
+    code.names.forEach((name, position) => {
+      const variable = this.#graph.variables[variables[position] as number] as Variable
       const cell = this.#cellOf(variable)
-      if (cell) shared.set(variable.name, cell)
-    }
-    const { closure, assign } = rebuild(this.#graph.codes[code] as Code, shared, this.#valueIn(self))
-    const locals = used.filter(({ name }) => !shared.has(name))
+      if (cell) shared.set(name, cell)
+      else locals.push(variable)
+    })
+    const { closure, assign } = rebuild(code, shared, this.#valueIn(self))
     this.#assignments.push(() => assign(locals.map(({ value }) => this.#valueIn(value))))
     return closure
   }
 
   #cellOf(variable: Variable): Cell | undefined {
     if (this.#cells.has(variable)) return this.#cells.get(variable)
-    const cell = (this.#sent ? undefined : this.#topLevelCell(variable)) ?? (variable.isShared ? newCell() : undefined)
+    const cell = this.#reader.topLevelCell?.(variable) ?? (variable.isShared ? newCell() : undefined)
     this.#cells.set(variable, cell)
     if (cell) this.#assignments.push(() => cell.set(this.#valueIn(variable.value)))
     return cell
-  }
-
-  /** The module's own variable, so that its functions see what the closure does. A constant has none. */
-  #topLevelCell({ name, module }: Variable): Cell | undefined {
-    const scope = module === undefined || name.startsWith('__vi') ? undefined : this.#file.scopes.get(module)
-    const code = `${name} = ${name}, [() => ${name}, (${name}_) => { ${name} = ${name}_ }]`
-    const inspected = scope && inspect(scope.probe)
-    const accessors = (inspected && evaluateInside(inspected, scope.probe, `(${code})`)?.value) as
-      | [Cell['get'], Cell['set']]
-      | undefined
-    return accessors && { get: accessors[0], set: accessors[1], module }
   }
 
   #fill(value: object, node: ObjectNode): void {
@@ -143,13 +149,27 @@ export class Decoder {
       }
     }
     if (node.properties) writeProperties(value, node.properties, this.#valueIn)
-    if ('prototype' in node) Reflect.setPrototypeOf(value, this.#valueIn(node.prototype) as object | null)
+    const prototype = 'prototype' in node && this.#valueIn(node.prototype)
+    if (prototype === null || isReference(prototype)) Reflect.setPrototypeOf(value, prototype)
     applyIntegrity(value, node.integrity)
   }
 }
 
 function isCopied(node: GraphNode): node is ObjectNode {
   return !COMPLETE_KINDS.has(node.kind)
+}
+
+function parseRegistered(text: string, { registry }: GraphReader): unknown {
+  if (registry) return registry.parse(text)
+  throw new Error(
+    "This value holds a type of the pool's superjson option, so only a test with that option can read it.",
+  )
+}
+
+function absentFunction(): Closure {
+  return function absent() {
+    throw new Error("This function is from a mock's call in another process, and cannot be called here.")
+  }
 }
 
 function newCell(): Cell {

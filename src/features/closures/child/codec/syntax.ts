@@ -10,16 +10,16 @@ import {
   tokTypes,
 } from 'acorn'
 import { analyze, type Scope } from 'eslint-scope'
-import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
+import { tryOrUndefined } from '../../../../shared/sanitize/reading.ts'
 import type { Code } from './graph.ts'
-import { Refusal } from './refusal.ts'
+import { CopyRefusal } from './refusal.ts'
 
 export interface Syntax {
   form: Code['form']
   /** As long as the original, with everything at the same position. */
   source: string
-  /** The variables that it uses and does not declare, and whether it assigns to each. */
-  free: Map<string, { isAssigned: boolean }>
+  /** The variables that it uses and does not declare, whether it assigns to each, and which members it names. */
+  free: Map<string, { isAssigned: boolean; members: Set<string> }>
   /** Whether it uses the `this` of the code around it. */
   usesThis: boolean
 }
@@ -30,6 +30,7 @@ export const BASE_CLASS = 'Ω'
 const OPTIONS: Options = { ecmaVersion: 'latest', ranges: true }
 /** How many characters `wrap` puts before the source. */
 const WRAPPING = 2
+const MEMBER = /\.([\p{ID_Continue}$]+)/uy
 const PASS_IT_IN = 'Put what it needs in a variable, and use that.'
 
 const known = new Map<string, Syntax>()
@@ -67,15 +68,20 @@ function read(original: string): Syntax {
   for (const reference of (globalScope as Scope).through) {
     const { name } = reference.identifier
     if (name === 'eval')
-      throw new Refusal('a function that uses eval, which hides the variables that it needs', PASS_IT_IN)
+      throw new CopyRefusal('a function that uses eval, which hides the variables that it needs', PASS_IT_IN)
     if (form === 'class' && name === BASE_CLASS) continue
     if (form === 'class' && reference.from.variableScope === globalScope && !(name in globalThis)) {
-      throw new Refusal(
+      throw new CopyRefusal(
         `a class with a member whose name is computed from ${name}`,
         'Move the class to the top level of the file.',
       )
     }
-    free.set(name, { isAssigned: reference.isWrite() || free.get(name)?.isAssigned === true })
+    const use = free.get(name) ?? { isAssigned: false, members: new Set() }
+    use.isAssigned ||= reference.isWrite()
+    MEMBER.lastIndex = (reference.identifier.range as [number, number])[1] - WRAPPING
+    const member = MEMBER.exec(source)?.[1]
+    if (member) use.members.add(member)
+    free.set(name, use)
   }
   return { form, source, free, usesThis: usesOuterThis(globalScope as Scope) }
 }
@@ -95,7 +101,7 @@ function parseFunction(source: string): { form: Syntax['form']; tree: Program } 
   const tree = tryOrUndefined(() => parse(wrap(source, 'method'), { ...OPTIONS, onToken }))
   if (tree && !usesSuper) return { form: 'method', tree }
   const outer = /\bsuper\b|\bnew\.target\b|\bimport\.meta\b|(?<=\.|^)#[\p{ID_Continue}$]+/u.exec(source)?.[0]
-  throw new Refusal(
+  throw new CopyRefusal(
     outer
       ? `a function that uses ${outer} of the code around it`
       : `a function that does not parse by itself (${problem})`,
@@ -126,7 +132,7 @@ function withoutEvaluatedParts(source: string, expression: Expression): string {
   for (const member of body.body) {
     const isStaticField = member.type === 'PropertyDefinition' && member.static
     if (isStaticField && member.key.type === 'PrivateIdentifier') {
-      throw new Refusal('a class with private static fields', 'Move the class to the top level of the file.')
+      throw new CopyRefusal('a class with private static fields', 'Move the class to the top level of the file.')
     }
     if (isStaticField || member.type === 'StaticBlock') replace(member, ';')
   }

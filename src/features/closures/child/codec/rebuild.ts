@@ -1,9 +1,9 @@
 // Makes a function from its source. Only source that V8 gave, and names that the parser found, become code.
-import { Script } from 'node:vm'
-import type { Closure } from '../../../shared/sanitize/closures.ts'
-import { GENERATED_FUNCTION } from '../../../shared/wire/messages.ts'
+import { constants, Script } from 'node:vm'
+import type { Closure } from '../../../../shared/sanitize/closures.ts'
+import { GENERATED_FUNCTION } from '../../../../shared/wire/messages.ts'
 import type { Code } from './graph.ts'
-import type { Scope } from './inspector.ts'
+import type { Variables } from './inspector.ts'
 import { BASE_CLASS } from './syntax.ts'
 
 /** A variable that several closures use, or a closure and a module. */
@@ -21,7 +21,7 @@ export interface Rebuilt {
 }
 
 type Factory = (
-  this: Scope,
+  this: Variables,
   file: string,
   base: unknown,
 ) => (this: unknown) => [made: object, assign: Rebuilt['assign'], args: IArguments]
@@ -36,7 +36,7 @@ const factories = new WeakMap<Code, Map<string, Factory>>()
 
 /** `shared` has the cells of some of the code's names. */
 export function rebuild(code: Code, shared: Map<string, Cell>, self: unknown): Rebuilt {
-  const scope: Scope = Object.create(null)
+  const scope: Variables = Object.create(null)
   for (const [name, cell] of shared) {
     cells.set(cell.get, cell)
     Object.defineProperty(scope, name, { get: cell.get, set: cell.set })
@@ -59,12 +59,12 @@ export function rebuild(code: Code, shared: Map<string, Cell>, self: unknown): R
   return { closure: code.form === 'method' ? methodOf(made) : (made as Closure), assign }
 }
 
-export function cellIn(scope: Scope, name: string): Cell | undefined {
+export function cellIn(scope: Variables, name: string): Cell | undefined {
   const getter = scopeGetter(scope, name)
   return getter && cells.get(getter)
 }
 
-function scopeGetter(scope: Scope, name: string): object | undefined {
+function scopeGetter(scope: Variables, name: string): object | undefined {
   try {
     return Object.getOwnPropertyDescriptor(scope, name)?.get
   } catch {
@@ -85,7 +85,13 @@ function compile({ source, form, place }: Code, locals: string[]): Factory {
   const declared = locals.filter(Boolean).map((local) => `var ${local};`)
   const tail = `${close},${assign},arguments];${declared.join('')}}})`
   const text = `${head.padEnd(place.offset - place.column - 1)}\n${' '.repeat(place.column)}${source}${tail}`
-  return new Script(text, { filename: place.file, lineOffset: place.line - 1 }).runInThisContext()
+  // Only source that Vite did not transform still has an `import()`.
+  const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER
+  return new Script(text, {
+    filename: place.file,
+    lineOffset: place.line - 1,
+    importModuleDynamically,
+  }).runInThisContext()
 }
 
 function methodOf(owner: object): Closure {

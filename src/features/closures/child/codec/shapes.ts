@@ -2,12 +2,12 @@
 import { Buffer } from 'node:buffer'
 import { EventEmitter } from 'node:events'
 import { types } from 'node:util'
-import type { Closure } from '../../../shared/sanitize/closures.ts'
-import { className, isDomNode } from '../../../shared/sanitize/reading.ts'
-import type { Registry } from '../../../shared/sanitize/registered.ts'
+import type { Closure } from '../../../../shared/sanitize/closures.ts'
+import { className, isDomNode } from '../../../../shared/sanitize/reading.ts'
+import type { Registry } from '../../../../shared/sanitize/registered.ts'
 import { fileOf, isNative, sourceOf } from './captures.ts'
 import { inspect } from './inspector.ts'
-import { CREATE_INSIDE, Refusal } from './refusal.ts'
+import { CopyRefusal, CREATE_INSIDE } from './refusal.ts'
 import { hasPrivateMembers, isClassSource } from './syntax.ts'
 
 export type ObjectKind = 'object' | 'error' | 'array' | 'map' | 'set' | 'leaf' | 'opaque-leaf' | 'dom-exception'
@@ -33,21 +33,21 @@ export function kindOf(value: object): ObjectKind {
   const prototype = Object.getPrototypeOf(value)
   if (Array.isArray(value)) return prototype === Array.prototype ? 'array' : checked('array', value)
   if (prototype === Object.prototype) return 'object'
-  if (types.isPromise(value)) throw new Refusal('a promise', 'Await it, and use its value.')
+  if (types.isPromise(value)) throw new CopyRefusal('a promise', 'Await it, and use its value.')
   if (types.isSharedArrayBuffer(ArrayBuffer.isView(value) ? value.buffer : value)) {
-    throw new Refusal('shared memory, which two processes cannot share', 'Copy it into an ArrayBuffer.')
+    throw new CopyRefusal('shared memory, which two processes cannot share', 'Copy it into an ArrayBuffer.')
   }
   if (types.isGeneratorObject(value) || types.isMapIterator(value) || types.isSetIterator(value)) {
-    throw new Refusal('an iterator', 'Spread it into an array.')
+    throw new CopyRefusal('an iterator', 'Spread it into an array.')
   }
-  if (types.isExternal(value)) throw new Refusal('a pointer of a native addon', CREATE_INSIDE)
+  if (types.isExternal(value)) throw new CopyRefusal('a pointer of a native addon', CREATE_INSIDE)
   if (types.isMap(value)) return checked('map', value)
   if (types.isSet(value)) return checked('set', value)
   if (isLeaf(value)) return checked('leaf', value)
   const tag = objectToString.call(value)
   if (OPAQUE_LEAF.test(tag)) return 'opaque-leaf'
   if (tag === '[object DOMException]') return 'dom-exception'
-  if ('cloneNode' in value && isDomNode(value)) throw new Refusal('a DOM node', CREATE_INSIDE)
+  if ('cloneNode' in value && isDomNode(value)) throw new CopyRefusal('a DOM node', CREATE_INSIDE)
   return checked(types.isNativeError(value) ? 'error' : 'object', value)
 }
 
@@ -104,13 +104,13 @@ function checked(kind: ObjectKind, value: object): ObjectKind {
     if (!problems.has(each)) problems.set(each, problemOf(each))
     const problem = problems.get(each)
     if (problem === 'private') {
-      throw new Refusal(
+      throw new CopyRefusal(
         `an instance of ${className(value)}, which has private fields`,
         'Create it in the process that uses it, or register a transformer for it with the superjson option.',
       )
     }
     if (problem && kind === 'object') {
-      throw new Refusal(`an instance of ${className(value)}, whose state belongs to its process`, CREATE_INSIDE)
+      throw new CopyRefusal(`an instance of ${className(value)}, whose state belongs to its process`, CREATE_INSIDE)
     }
   }
   return kind

@@ -1,0 +1,4 @@
+// For CommonJS projects. Every supported Node can require an ES module.
+import vitestIsolateClosures = require('./closures.js')
+
+export = vitestIsolateClosures

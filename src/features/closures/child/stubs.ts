@@ -1,0 +1,162 @@
+// Finds what a test has put in the place of a global or a method, whether by `vi.stubGlobal` or by assignment.
+import process from 'node:process'
+import { types } from 'node:util'
+import { hasReplacedBuiltins, usersDescriptor } from '../../../child/node/builtins.ts'
+import type { Closure } from '../../../shared/sanitize/closures.ts'
+import { peek } from '../../../shared/sanitize/reading.ts'
+import { endingPatches } from './before-ending.ts'
+import { fileOf, isMock, isNative } from './codec/captures.ts'
+import { inspect, variablesAround } from './codec/inspector.ts'
+import { type FileValues, inheritedMethods, type MethodPlace } from './file-values.ts'
+import type { CallingFile } from './index.ts'
+import { loadedBuiltins, requiredModules } from './node/loaded-modules.ts'
+import { dataOf } from './own-values.ts'
+import { isOfFakeTimers } from './vitest/clock.ts'
+import type { MockRegistry, Spy } from './vitest/spies.ts'
+
+export interface Stub {
+  owner: object
+  key: string
+  /** None where the test deleted it. */
+  descriptor: PropertyDescriptor | undefined
+  /**
+   * A new global is `optional`: it may be a package's, or a connection that the closure has no use for. A package's
+   * function is `foreign`: it works with that package's state, which does not cross.
+   */
+  need: 'required' | 'optional' | 'foreign'
+}
+
+/** The spies that the test has added, and those of the file's that it has removed. */
+export interface SpyChanges {
+  added: Spy[]
+  removed: Spy[]
+}
+
+/** The data of `process` that tests set. The rest of it differs between processes by itself. */
+const SETTINGS: [owner: object, keys: string[]][] = [
+  [process, ['argv', 'execPath', 'platform', 'arch', 'version']],
+  [process.stdout, ['isTTY', 'columns', 'rows']],
+  [process.stderr, ['isTTY', 'columns', 'rows']],
+]
+/** Each process counts its own. */
+const COVERAGE = '__VITEST_COVERAGE__'
+
+/** Remembers the globals and the methods as the file left them. */
+export class StubFinder {
+  readonly #file: CallingFile
+  readonly #own: FileValues
+  readonly #mocks: MockRegistry
+  /** What is assigned to a global of jsdom or happy-dom, which Vitest keeps behind a setter. */
+  readonly #overrides: Map<string, unknown> | undefined
+  readonly #globals: Map<string, PropertyDescriptor | undefined>
+  readonly #stubbedAtLoad: MockRegistry['stubbedGlobals']
+  readonly #builtins: Set<unknown>
+  readonly #methods: MethodPlace[]
+  readonly #settings: [owner: object, key: string, atLoad: PropertyDescriptor | undefined][]
+  readonly #required = new Set(requiredModules().map(([file]) => file))
+
+  constructor(file: CallingFile, own: FileValues, mocks: MockRegistry) {
+    this.#file = file
+    this.#own = own
+    this.#mocks = mocks
+    const getter = Object.getOwnPropertyDescriptor(globalThis, 'document')?.get
+    this.#overrides = getter && (variablesAround(getter)('overrideObject') as Map<string, unknown> | undefined)
+    this.#globals = new Map(
+      Object.getOwnPropertyNames(globalThis).map((key) => [key, this.#descriptorOf(globalThis, key)]),
+    )
+    this.#stubbedAtLoad = new Map(mocks.stubbedGlobals)
+    const streams = [process, process.stdout, process.stderr]
+    const owners = new Set([...streams, console, Math, JSON, Date, ...loadedBuiltins().map(([, exports]) => exports)])
+    this.#builtins = new Set([globalThis, ...owners])
+    const methods = [...owners].flatMap((owner) =>
+      dataOf(owner).flatMap(([key, value]): MethodPlace[] =>
+        typeof value === 'function' ? [[owner, key, usersDescriptor(owner, key)?.value]] : [],
+      ),
+    )
+    this.#methods = [
+      ...methods,
+      ...streams.flatMap(inheritedMethods),
+      ...own.methods.filter(([owner]) => !owners.has(owner)),
+    ]
+    this.#settings = SETTINGS.flatMap(([owner, keys]) =>
+      keys.map((key) => [owner, key, usersDescriptor(owner, key)] as never),
+    )
+  }
+
+  /** The globals that the file stubbed as it loaded, and that have since been put back. */
+  unstubbed(): PropertyKey[] {
+    return [...this.#stubbedAtLoad.keys()].filter((key) => !this.#mocks.stubbedGlobals.has(key))
+  }
+
+  find(spies: SpyChanges, hasFakeTimers: boolean): Stub[] {
+    const stubs: Stub[] = []
+    const at = (list: Spy[], owner: object, key: string): Spy | undefined =>
+      list.find((spy) => spy.owner === owner && spy.key === key)
+    const compare = (owner: object, key: string, atLoad: PropertyDescriptor | undefined): void => {
+      const [added, removed] = [at(spies.added, owner, key), at(spies.removed, owner, key)]
+      const before = removed ? removed.original : atLoad
+      const descriptor = added ? added.original : this.#descriptorOf(owner, key)
+      if (isSame(before, descriptor) || (!descriptor && key in owner && owner !== globalThis)) return
+      const need = this.#needOf(owner, key, before, descriptor, hasFakeTimers)
+      if (need) stubs.push({ owner, key, descriptor, need })
+    }
+    const unstubbed = this.unstubbed()
+    for (const key of new Set([...this.#globals.keys(), ...Object.getOwnPropertyNames(globalThis)]))
+      compare(globalThis, key, unstubbed.includes(key) ? this.#stubbedAtLoad.get(key) : this.#globals.get(key))
+    const isHiding = hasReplacedBuiltins()
+    for (const [owner, key, value] of this.#methods)
+      if (isHiding || peek(owner, key) !== value) compare(owner, key, { value })
+    for (const [owner, key, atLoad] of this.#settings) {
+      if (!at(spies.added, owner, key) && !isSame(atLoad, usersDescriptor(owner, key)))
+        stubs.push({ owner, key, descriptor: usersDescriptor(owner, key), need: 'required' })
+    }
+    return stubs
+  }
+
+  #descriptorOf(owner: object, key: string): PropertyDescriptor | undefined {
+    const descriptor = usersDescriptor(owner, key)
+    if (owner !== globalThis || !descriptor?.set || !this.#overrides?.has(key)) return descriptor
+    return { value: this.#overrides.get(key), writable: true, configurable: true }
+  }
+
+  /** Nothing for a change that is not the test's. */
+  #needOf(
+    owner: object,
+    key: string,
+    before: PropertyDescriptor | undefined,
+    descriptor: PropertyDescriptor | undefined,
+    hasFakeTimers: boolean,
+  ): Stub['need'] | undefined {
+    const value = descriptor?.get ?? descriptor?.value
+    const [isGlobal, isBuiltin] = [owner === globalThis, this.#builtins.has(owner)]
+    if (isMock(value) || (isGlobal && this.#mocks.stubbedGlobals.has(key))) return 'required'
+    if (isOfFakeTimers(value) || isOfFakeTimers(before?.value) || endingPatches.has(value)) return undefined
+    if (isGlobal && (key === COVERAGE || (key === 'Date' && this.#file.vi.getMockedSystemTime()))) return undefined
+    // Fake timers leave no mark on the functions of this module.
+    if (hasFakeTimers && this.#own.find(owner)?.address.module.endsWith('timers/promises')) return undefined
+    if (isGlobal && !before) return 'optional'
+    if (typeof value !== 'function') return isBuiltin ? (before?.get ? 'optional' : 'required') : undefined
+    if (types.isProxy(value)) return isBuiltin ? 'foreign' : undefined
+    const inspected = isNative(value) ? undefined : inspect(value as Closure)
+    const file = inspected ? fileOf(inspected) : 'node:'
+    // Node defines some of its globals only when they are first read.
+    if (file.startsWith('node:')) return isBuiltin && !before?.get && this.#isUsers(value) ? 'required' : undefined
+    const module = this.#file.modules.get(file)
+    // The methods of an import are its state, unless the test file or a setup file wrote them.
+    if (module?.meta?.code) return isBuiltin || !module.importers?.size ? 'required' : undefined
+    // A package that patches Node as it loads does so in the other process too, if that loads it.
+    if (!this.#required.has(file) && requiredModules().some(([each]) => each === file)) return undefined
+    return isBuiltin || peek(value, 'isSinonProxy') ? 'foreign' : undefined
+  }
+
+  #isUsers(native: object): boolean {
+    return (
+      native !== this.#file.exit &&
+      (this.#own.find(native) !== undefined || /^bound /.test(String(peek(native, 'name'))))
+    )
+  }
+}
+
+function isSame(a: PropertyDescriptor | undefined, b: PropertyDescriptor | undefined): boolean {
+  return !a === !b && Object.is(a?.value, b?.value) && a?.get === b?.get
+}
