@@ -12,7 +12,7 @@ interface Property {
 }
 
 const CLASSES = [Object, Array, String, Number, Symbol, Map, Set, WeakMap, WeakSet, RegExp, Function]
-const NAMESPACES = [JSON, Reflect, Object.getPrototypeOf([][Symbol.iterator]()) as object]
+const NAMESPACES = [JSON, Reflect, Date.prototype, Object.getPrototypeOf([][Symbol.iterator]()) as object]
 const GLOBALS = [...CLASSES.map(({ name }) => name), 'JSON', 'Reflect', 'Boolean', 'Error', 'AggregateError']
 
 const originals: Property[] = [

@@ -54,6 +54,8 @@ export interface CallAnswer {
 export interface CallProgress {
   type: 'closures:progress'
   record?: string
+  /** What the closure threw, for `stderr` where the process then ends in another way. */
+  thrown?: string
   settled?: Settlement
 }
 

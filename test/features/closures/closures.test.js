@@ -25,20 +25,33 @@ test('values cross, and what cannot is refused', async () => {
 
 test('what the test has set up is there, and the calls of mocks come back', async () => {
   const args = ENGINE === 'spawn' ? ['set-up', '-t', 'on any engine'] : ['set-up']
-  expectPassed(await run({ ...FIXTURE, args }), 26, 3)
+  expectPassed(await run({ ...FIXTURE, args }), 29, 3)
 })
 
 test('what the closure asserts counts for the test', async () => {
   const chosen = ENGINE === 'spawn' ? ['-t', 'they count|not awaited:'] : []
   const result = await run({ ...FIXTURE, args: ['assertions', ...chosen] })
   const ran = result.tests.filter(({ state }) => state !== 'skipped')
-  expect(ran, result.output).toHaveLength(ENGINE === 'spawn' ? 3 : 18)
+  expect(ran, result.output).toHaveLength(ENGINE === 'spawn' ? 3 : 19)
   for (const { name, state, errors } of ran) {
     const [, message] = name.split(': ')
     expect(state, `${name}\n${result.output}`).toBe(message ? 'failed' : 'passed')
     if (message) expect(errors[0].message).toContain(message)
   }
   expect(result.output).not.toContain('Unhandled')
+})
+
+runIf(ENGINE === 'fork', 'the engine plays no part')("spies and stubs on jsdom's objects are there", async () => {
+  const body = `${IMPORT} test('dom', async () => {
+    Object.assign(window, { alert: vi.fn(), innerWidth: 5 })
+    vi.spyOn(Storage.prototype, 'getItem').mockReturnValue('stored')
+    vi.spyOn(navigator, 'userAgent', 'get').mockReturnValue('agent')
+    const append = vi.spyOn(document.body, 'append')
+    const { value } = await runInProcess(() => [alert('a'), document.body.append('b'), innerWidth, localStorage.getItem(''), navigator.userAgent])
+    expect(value).toEqual([undefined, undefined, 5, 'stored', 'agent'])
+    expect([alert.mock.calls, append.mock.calls, append.mock.contexts[0] === document.body]).toEqual([[['a']], [['b']], true])
+  })`
+  ;(await run({ files: { 'a.test.js': testFile(body) }, test: { environment: 'jsdom' } })).expectAllPassed(1)
 })
 
 test.each(ENGINE === 'spawn' ? [true] : [true, false])(
@@ -67,7 +80,7 @@ test('each way to end is told apart, and no process is left', async () => {
     pool: { per: ENGINE === 'spawn' ? 'file' : 'test' },
     args: ['endings', ...chosen],
   })
-  expectPassed(result, 19, 8)
+  expectPassed(result, 20, 8)
   expect(result.output).not.toMatch(/leaving with|nobody waits|left .* running/)
 })
 

@@ -2,7 +2,6 @@
 import process from 'node:process'
 import { setImmediate } from 'node:timers'
 import { types } from 'node:util'
-import { replaceNamedExport } from '../../../child/node/builtin-modules.ts'
 import { withRealBuiltins } from '../../../child/node/builtins.ts'
 import { oneMoreTurn } from '../../../child/node/event-loop.ts'
 import { killOwnProcess } from '../../../child/node/own-process.ts'
@@ -19,6 +18,7 @@ import { reportCoverage } from './coverage.ts'
 import { decoderOfPlan, followPlan } from './follow-plan.ts'
 import type { CallingFile } from './index.ts'
 import type { LoadedState } from './loaded-state.ts'
+import { replaceNamedExit } from './node/named-exports.ts'
 import { readInputFrom } from './node/standard-input.ts'
 import { CallRecorder } from './recorder.ts'
 import { describeThrown } from './thrown.ts'
@@ -33,14 +33,14 @@ export async function serveCall(job: CallJob, state: LoadedState, assertions: As
   const { file } = state
   const flushes: (() => void)[] = []
   file.removeGuards()
-  replaceNamedExport('process', 'exit', file.guardedExit, file.exit)
+  replaceNamedExit(file.guardedExit, file.exit)
   let settled: Settlement
   try {
     withRealBuiltins(() => {
       if (job.inputFile !== undefined) readInputFrom(job.inputFile, state.input)
       adopt(job)
       writeConsoleToStreams()
-      setClock(file.vi, job.clock)
+      setClock(file.vitest.vi, job.clock)
       const flushCoverage = reportCoverage(file, (coverage) =>
         host.send({ type: 'call', id: undefined, method: ADD_COVERAGE, args: [coverage] }),
       )
@@ -100,6 +100,8 @@ async function settle(
   } catch (thrown) {
     outcome = { thrown }
     noteIfAssertion(thrown)
+    const { stack, message } = file.sanitizer.failure(thrown)
+    host.send({ type: 'closures:progress', thrown: String(stack ?? message) })
   }
   await assertions.finish('value' in outcome)
   return recorder.quietly(() => {

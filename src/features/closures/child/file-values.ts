@@ -1,14 +1,14 @@
 import { Buffer } from 'node:buffer'
 import process from 'node:process'
-import type { EvaluatedModule } from '../../../child/vitest/internals.ts'
 import { isObject, peek } from '../../../shared/sanitize/reading.ts'
 import { isMock, isNative, sourceOf } from './codec/captures.ts'
 import type { Address } from './codec/graph.ts'
 import type { OwnValue } from './codec/sides.ts'
-import type { CallingFile } from './index.ts'
-import { exportsOf, namespaceOf, variablesOf } from './module-contents.ts'
+import type { CallingFile, LoadedModule } from './index.ts'
 import { builtinExports, loadedBuiltins } from './node/loaded-modules.ts'
 import { DEEPEST_SEARCH, dataOf, inGlobals, type NamedValue, OwnValues, type SearchBounds } from './own-values.ts'
+import { asymmetricPrototypes } from './vitest/matchers.ts'
+import { exportsOf, namespaceOf, variablesOf } from './vitest/module-contents.ts'
 import type { Mock } from './vitest/spies.ts'
 
 /** Where the file had a function as it loaded. */
@@ -23,6 +23,8 @@ export class FileValues {
   readonly methods: MethodPlace[] = []
   readonly #file: CallingFile
   readonly #own = new OwnValues()
+  /** Such as `Date.now`. They do not cross, but a stub may call the one that it stands for. */
+  readonly #platform = new OwnValues()
   readonly #searched = new Set<unknown>()
 
   /** Whichever finds a value first decides: an export is no copy because the test file also has it in a variable. */
@@ -35,6 +37,8 @@ export class FileValues {
     for (const name of ['stdout', 'stderr'] as const) own.add(process[name], inGlobals('process', name), 'code')
     own.add(Buffer.prototype, inGlobals('Buffer', 'prototype'), 'code')
     own.add(peek(globalThis, GLOBAL_EXPECT), inGlobals('expect-global'), 'code')
+    for (const [name, prototype] of asymmetricPrototypes(file.vitest))
+      own.add(prototype, inGlobals('expect-global', name, 'prototype'), 'code')
     const addGlobals = (isEnumerable: boolean): void => {
       for (const [name, { value, enumerable }] of Object.entries(Object.getOwnPropertyDescriptors(globalThis))) {
         if (enumerable !== isEnumerable || isNativeMethod(value)) continue
@@ -50,7 +54,7 @@ export class FileValues {
       own.search({ root, module }, entries, { deepest: DEEPEST_SEARCH, topRole, onFound: this.#noteMethods })
     }
     const modules = this.#newModules(undefined)
-    const isMocked = ({ id }: EvaluatedModule): boolean => id.startsWith(MOCK_PREFIX)
+    const isMocked = ({ id }: LoadedModule): boolean => id.startsWith(MOCK_PREFIX)
     for (const module of modules) if (!isMocked(module)) search('exports', module.id, exportsOf(module))
     // What the test file made is its data, though it has handed that to a module or, by `vi.hoisted`, to a mock.
     for (const id of file.scopes.keys()) if (file.isTestFile(id)) search('scope', id, variablesOf(id, file))
@@ -58,7 +62,7 @@ export class FileValues {
     for (const { id } of modules) search('scope', id, variablesOf(id, file))
     addGlobals(true)
     for (const [module, exports] of loadedBuiltins()) own.add(exports, { root: 'builtin', module, path: [] }, 'code')
-    for (const [index, mock] of [...file.mocksMade, ...spies].entries())
+    for (const [index, mock] of [...file.mocksMade.map((each) => each.deref()), ...spies].entries())
       own.add(mock, { root: 'mocks', module: '', path: [String(index)] }, 'code')
     for (const value of own.byValue.keys()) if (isMock(value)) this.mocks.push(value as Mock)
   }
@@ -81,9 +85,20 @@ export class FileValues {
     return this.#own.byValue.get(value)
   }
 
-  /** For a value of Node's or of the environment's, which a longer search has found. */
-  adopt(value: object, address: Address): void {
-    this.#own.add(value, address, 'code')
+  /** For an object that the search at load did not reach. */
+  adopt(value: unknown, address: Address): void {
+    this.#own.add(value, address, typeof value === 'function' || address.root === 'global' ? 'code' : 'state')
+  }
+
+  addPlatformMethods(methods: MethodPlace[]): void {
+    for (const [owner, key, method] of methods) {
+      const { address } = this.find(owner) as OwnValue
+      if (!this.find(method)) this.#platform.add(method, { ...address, path: [...address.path, key] }, 'code')
+    }
+  }
+
+  findPlatformMethod(value: unknown): OwnValue | undefined {
+    return this.#platform.byValue.get(value)
   }
 
   /** Imports what the other process imported after it had loaded the file. */
@@ -97,7 +112,11 @@ export class FileValues {
   }
 
   at(address: Address): unknown {
-    return this.#own.at(address) ?? address.path.reduce(peek, this.#startOf(address))
+    const known = this.#own.at(address) ?? this.#platform.at(address)
+    if (known !== undefined) return known
+    const found = address.path.reduce(peek, this.#startOf(address))
+    this.adopt(found, address)
+    return found
   }
 
   #startOf({ root, module }: Address): unknown {
@@ -106,8 +125,8 @@ export class FileValues {
     return root === 'global' ? globalThis : namespaceOf(this.#file.modules.get(module))
   }
 
-  #newModules(isLate: true | undefined): EvaluatedModule[] {
-    const modules: EvaluatedModule[] = []
+  #newModules(isLate: true | undefined): LoadedModule[] {
+    const modules: LoadedModule[] = []
     for (const module of this.#file.modules.values()) {
       const namespace = namespaceOf(module)
       if (!namespace || this.#searched.has(namespace) || this.#file.isTestFile(module.id)) continue

@@ -1,14 +1,15 @@
 // The called process's side: puts in force what the test had set up.
 import process from 'node:process'
-import { builtinNamed } from '../../../child/node/builtin-modules.ts'
 import { withRealBuiltins } from '../../../child/node/builtins.ts'
 import { readerFor, topLevelCell } from './call-codec.ts'
 import { Decoder } from './codec/decode.ts'
 import type { Recipe } from './codec/sides.ts'
 import type { LoadedState } from './loaded-state.ts'
 import { fillOutcome } from './mock-calls.ts'
+import { syncNamedExport } from './node/named-exports.ts'
 import type { MockPlan, RunPlan, StubPlan, UndoPlan } from './plan.ts'
 import type { Assertions } from './vitest/assertions.ts'
+import { addMatchers } from './vitest/matchers.ts'
 import type { Mock, MockConfig, Spy } from './vitest/spies.ts'
 
 const { defineProperty, deleteProperty } = Reflect
@@ -39,9 +40,9 @@ export async function followPlan(decoder: Decoder, state: LoadedState): Promise<
   const plan = (await decoder.next())[0] as RunPlan
   withRealBuiltins(() => {
     if (plan.argv) process.argv.splice(0, Number.POSITIVE_INFINITY, ...plan.argv)
-    for (const stub of plan.newGlobals) if (!(stub.key in stub.owner)) applyStub(stub)
-    for (const [id, name] of plan.namedExports)
-      builtinNamed(id)?.module?.setExport(name, builtinNamed(id)?.exports[name])
+    for (const stub of plan.globals) if (!stub.isNew || !(stub.key in stub.owner)) applyStub(stub)
+    for (const each of plan.namedExports) syncNamedExport(each)
+    addMatchers(state.file.vitest, plan.matchers)
     for (const each of plan.mocks) applyMock(each, state)
     // The file may have spied on `process.exit` while that was Vitest's, which only throws.
     for (const { mock } of state.spies) {

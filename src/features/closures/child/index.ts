@@ -3,7 +3,7 @@
 import { createRequire } from 'node:module'
 import process from 'node:process'
 import type { Environment, Feature, LoadedFile } from '../../../child/feature.ts'
-import type { EvaluatedModule, Timers } from '../../../child/vitest/internals.ts'
+import type { Vitest } from '../../../child/vitest/modules.ts'
 import type { Sanitizer } from '../../../child/vitest/sanitizer.ts'
 import type { Registry } from '../../../shared/sanitize/registered.ts'
 import type { Task } from '../../../shared/vitest/tasks.ts'
@@ -12,9 +12,11 @@ import { poolSettings } from './pool-settings.ts'
 import { listMocksMade } from './vitest/mocks-made.ts'
 import { type ModuleScope, markModuleScopes } from './vitest/module-scopes.ts'
 
+export type LoadedModule = NonNullable<ReturnType<Environment['state']['evaluatedModules']['idToModuleMap']['get']>>
+
 /** What closures need to know of the process that they leave or enter. */
 export interface CallingFile {
-  modules: ReadonlyMap<string, EvaluatedModule>
+  modules: ReadonlyMap<string, LoadedModule>
   scopes: ReadonlyMap<string, ModuleScope>
   registry: Registry | undefined
   sanitizer: Sanitizer
@@ -22,9 +24,9 @@ export interface CallingFile {
   /** What Vitest has put in the place of `process.exit`. */
   guardedExit: unknown
   exit: typeof process.exit
-  vi: Timers
-  /** The mocks that were made as the file loaded, in order. */
-  mocksMade: object[]
+  vitest: Vitest
+  /** The mocks that have been made, in order. */
+  mocksMade: WeakRef<object>[]
   taskWith(id: string): Task | undefined
   isTestFile(id: string): boolean
   /** How much code Vitest put before the module's. */
@@ -78,7 +80,7 @@ export const closures: Feature = (environment) => {
     },
     onLoaded(loadedFile) {
       loaded = loadedFile
-      made?.stop()
+      if (!calls) made?.stop()
       calls?.onLoaded(loaded)
     },
     onOrder: (order) => order.type === 'closures:ended' && calls?.receive(order),
@@ -108,7 +110,7 @@ function describeFile(
   const { coverage } = state.config
   return {
     ...known,
-    vi: vitest.vi,
+    vitest,
     exit,
     modules: state.evaluatedModules.idToModuleMap,
     scopes: markModuleScopes(moduleRunner, isTestFile, switchExit, onEvaluated),

@@ -2,7 +2,9 @@ import type { Environment } from '../../../child/feature.ts'
 import { FileValues } from './file-values.ts'
 import type { CallingFile } from './index.ts'
 import { existingInput, type PipedInput } from './node/standard-input.ts'
+import { mocksInModules } from './spied-objects.ts'
 import { StubFinder } from './stubs.ts'
+import { listNewMatchers } from './vitest/matchers.ts'
 import { ModuleMocks } from './vitest/module-mocks.ts'
 import { type Mock, type MockConfig, MockRegistry, type Spy } from './vitest/spies.ts'
 
@@ -13,7 +15,12 @@ export interface LoadedState {
   mocks: MockRegistry
   spies: Spy[]
   mockStates: Map<Mock, MockAtLoad>
+  /** The mocks of the test file that no module held. */
+  looseMocks: Mock[]
+  /** How many mocks had been made. */
+  madeCount: number
   stubs: StubFinder
+  matchers: Map<string, unknown>
   modules: ModuleMocks
   input: PipedInput | undefined
 }
@@ -41,14 +48,14 @@ export function readLoadedState(file: CallingFile, environment: Environment): Lo
     const copy = { ...config, onceMockImplementations: [...config.onceMockImplementations] }
     mockStates.set(mock, { config: copy, calls, count: calls.length })
   }
+  const ofTestFile = own.mocks.filter((mock) => file.isTestFile(own.find(mock)?.address.module ?? ''))
+  const held = mocksInModules(new Set(ofTestFile), file)
+  const looseMocks = ofTestFile.filter((mock) => !held.has(mock) && !spies.some((spy) => spy.mock === mock))
   return {
-    file,
-    own,
-    mocks,
-    spies,
-    mockStates,
+    ...{ file, own, mocks, spies, mockStates, looseMocks, modules },
+    madeCount: file.mocksMade.length,
     stubs: new StubFinder(file, own, mocks),
-    modules,
+    matchers: listNewMatchers(file.vitest),
     input: existingInput(),
   }
 }

@@ -1,6 +1,8 @@
 // What a call sends: three sections of one graph. Each is put in force before the modules of the next are imported.
-import type { Callable } from '../../../child/vitest/internals.ts'
+
 import type { CallOutcome } from './mock-calls.ts'
+import type { NamedExport } from './node/named-exports.ts'
+import type { NamedValue } from './own-values.ts'
 import type { ModuleChanges } from './vitest/module-mocks.ts'
 import type { Mock } from './vitest/spies.ts'
 
@@ -24,18 +26,21 @@ export interface RunPlan {
   closure: () => unknown
   /** The id of the test that made the call. */
   test: string | undefined
-  newGlobals: StubPlan[]
+  /** A new one yields to what an import has put there in the other process. */
+  globals: (StubPlan & { isNew: boolean })[]
   /** Tests change `process.argv` in place, too. */
   argv: string[] | undefined
   /** Exports of built-ins whose stubs an import by name gets too, as after `syncBuiltinESMExports`. */
-  namedExports: [id: string, name: string][]
+  namedExports: NamedExport[]
+  /** Those of `expect.extend`. */
+  matchers: NamedValue[]
   mocks: MockPlan[]
 }
 
 /** Each part is left out where the mock is as the file left it. */
 export interface MockPlan {
   mock: Mock
-  behavior?: { name: string; implementation: Callable | undefined; once: Callable[] }
+  behavior?: { name: string; implementation: unknown; once: unknown[] }
   /** What the test has added to a mock of its own, and to its prototype. */
   extras?: [own: PropertyDescriptorMap, ofPrototype: PropertyDescriptorMap]
   history?: { args: unknown[]; outcome: CallOutcome }[]

@@ -10,9 +10,9 @@ import type { Address } from './codec/graph.ts'
 import { inspect } from './codec/inspector.ts'
 import { isClassSource } from './codec/syntax.ts'
 import type { CallingFile } from './index.ts'
-import { exportsOf, variablesOf } from './module-contents.ts'
 import { loadedBuiltins } from './node/loaded-modules.ts'
 import { dataOf, inGlobals, type NamedValue, PROVIDED } from './own-values.ts'
+import { exportsOf, variablesOf } from './vitest/module-contents.ts'
 
 interface Visit {
   value: unknown
@@ -40,18 +40,17 @@ export function addressInPlatform(target: object, stubbed: string[]): Address | 
     const behindGetters = starts.flatMap((from) =>
       gettersOf(from.value).map((key): Visit => ({ value: peek(from.value, key), way: { from, key } })),
     )
-    return addressOf(search(target, [...starts, ...behindGetters], propertiesOf))
+    return addressOf(search(is(target), [...starts, ...behindGetters], propertiesOf))
   })
 }
 
 /** Where the exports or the top-level variables of a module lead to the object. */
 export function addressInModules(target: object, file: CallingFile): Address | undefined {
-  return addressOf(search(target, startsInModules(file), propertiesOf))
+  return addressOf(search(is(target), startsInModules(file), propertiesOf))
 }
 
 /** Whether a module holds the object where no address leads: in a closure, a collection or a private field. */
 export function isHiddenInModules(target: object, method: unknown, file: CallingFile): boolean {
-  const starts = startsInModules(file).filter(({ way }) => file.modules.get((way as Address).module)?.meta?.code)
   const variablesIn = (closure: unknown): NamedValue[] => {
     const inspected = typeof closure === 'function' && !isMock(closure) ? inspect(closure as Closure) : undefined
     if (!inspected || file.isTestFile(fileOf(inspected)) || fileOf(inspected).startsWith('node:')) return []
@@ -60,19 +59,36 @@ export function isHiddenInModules(target: object, method: unknown, file: Calling
     )
   }
   const everythingIn = (owner: object, visit: Visit): NamedValue[] => {
-    const items = types.isMap(owner)
-      ? [...Map.prototype.values.call(owner)]
-      : types.isSet(owner)
-        ? [...Set.prototype.values.call(owner)]
-        : []
     const fields = mayHavePrivateFields(owner) ? inspector().privateFieldsOf(owner) : []
     // Only a module's own functions: beyond them lies the whole process, with the test in it.
     const variables = 'root' in visit.way ? variablesIn(owner) : []
-    return [...propertiesOf(owner), ...items.map((item): NamedValue => ['', item]), ...fields, ...variables]
+    return [...contentsOf(owner), ...fields, ...variables]
   }
-  const found = search(target, [...starts, { value: method, way: inGlobals() }], everythingIn)
+  const found = search(is(target), [...startsInModules(file, true), { value: method, way: inGlobals() }], everythingIn)
   inspector().release()
   return found !== undefined
+}
+
+/** Those of the mocks that the project's modules hold, each with its place. */
+export function mocksInModules(mocks: Set<unknown>, file: CallingFile): Map<unknown, Address> {
+  const held = new Map<unknown, Address>()
+  const note = (visit: Visit): boolean => {
+    if (mocks.has(visit.value) && !held.has(visit.value)) held.set(visit.value, addressOf(visit) as Address)
+    return held.size === mocks.size
+  }
+  // A setup file's variables are the test's own, as the test file's are.
+  const isImported = ({ way }: Visit): boolean => Boolean(file.modules.get((way as Address).module)?.importers?.size)
+  if (mocks.size > 0) search(note, startsInModules(file, true).filter(isImported), contentsOf)
+  return held
+}
+
+function contentsOf(owner: object): NamedValue[] {
+  const items = types.isMap(owner)
+    ? Map.prototype.values.call(owner)
+    : types.isSet(owner)
+      ? Set.prototype.values.call(owner)
+      : []
+  return [...propertiesOf(owner), ...Array.from(items, (item, index): NamedValue => [String(index), item])]
 }
 
 /** Spares most objects a question to the inspector, which is slow. */
@@ -84,9 +100,9 @@ function mayHavePrivateFields(owner: object): boolean {
   return false
 }
 
-function startsInModules(file: CallingFile): Visit[] {
+function startsInModules(file: CallingFile, isProjectOnly = false): Visit[] {
   return [...file.modules.values()].flatMap((module) => {
-    if (!module.exports || file.isTestFile(module.id)) return []
+    if (!module.exports || file.isTestFile(module.id) || (isProjectOnly && !module.meta?.code)) return []
     const visit = (root: Address['root'], [name, value]: NamedValue): Visit[] =>
       PROVIDED.test(name) ? [] : [{ value, way: { root, module: module.id, path: [name] } }]
     return [
@@ -96,15 +112,19 @@ function startsInModules(file: CallingFile): Visit[] {
   })
 }
 
+function is(target: object): (visit: Visit) => boolean {
+  return ({ value }) => value === target
+}
+
 function search(
-  target: object,
+  isWanted: (visit: Visit) => boolean,
   queue: Visit[],
   inside: (owner: object, visit: Visit) => NamedValue[],
 ): Visit | undefined {
   const seen = new Set<unknown>([globalThis])
   for (const visit of queue) {
     const { value } = visit
-    if (value === target) return visit
+    if (isWanted(visit)) return visit
     // A mock holds the objects that it was called on.
     if (!isReference(value) || seen.has(value) || types.isProxy(value) || ArrayBuffer.isView(value) || isMock(value))
       continue

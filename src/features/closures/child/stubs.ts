@@ -2,15 +2,17 @@
 import process from 'node:process'
 import { types } from 'node:util'
 import { hasReplacedBuiltins, usersDescriptor } from '../../../child/node/builtins.ts'
+import { activeHandles } from '../../../child/node/event-loop.ts'
 import type { Closure } from '../../../shared/sanitize/closures.ts'
 import { peek } from '../../../shared/sanitize/reading.ts'
 import { endingPatches } from './before-ending.ts'
 import { fileOf, isMock, isNative } from './codec/captures.ts'
 import { inspect, variablesAround } from './codec/inspector.ts'
-import { type FileValues, inheritedMethods, type MethodPlace } from './file-values.ts'
+import type { FileValues, MethodPlace } from './file-values.ts'
 import type { CallingFile } from './index.ts'
-import { loadedBuiltins, requiredModules } from './node/loaded-modules.ts'
-import { dataOf } from './own-values.ts'
+import { requiredModules } from './node/loaded-modules.ts'
+import { inGlobals } from './own-values.ts'
+import { platformMethods } from './platform-methods.ts'
 import { isOfFakeTimers } from './vitest/clock.ts'
 import type { MockRegistry, Spy } from './vitest/spies.ts'
 
@@ -24,6 +26,7 @@ export interface Stub {
    * function is `foreign`: it works with that package's state, which does not cross.
    */
   need: 'required' | 'optional' | 'foreign'
+  isNew?: boolean
 }
 
 /** The spies that the test has added, and those of the file's that it has removed. */
@@ -32,12 +35,8 @@ export interface SpyChanges {
   removed: Spy[]
 }
 
-/** The data of `process` that tests set. The rest of it differs between processes by itself. */
-const SETTINGS: [owner: object, keys: string[]][] = [
-  [process, ['argv', 'execPath', 'platform', 'arch', 'version']],
-  [process.stdout, ['isTTY', 'columns', 'rows']],
-  [process.stderr, ['isTTY', 'columns', 'rows']],
-]
+/** The data of `process` and its streams that tests set. The rest of it differs between processes by itself. */
+const SETTINGS = ['argv', 'execPath', 'platform', 'arch', 'version', 'isTTY', 'columns', 'rows']
 /** Each process counts its own. */
 const COVERAGE = '__VITEST_COVERAGE__'
 
@@ -52,7 +51,7 @@ export class StubFinder {
   readonly #stubbedAtLoad: MockRegistry['stubbedGlobals']
   readonly #builtins: Set<unknown>
   readonly #methods: MethodPlace[]
-  readonly #settings: [owner: object, key: string, atLoad: PropertyDescriptor | undefined][]
+  readonly #settings = new Map<object, ReturnType<typeof settingsOf>>()
   readonly #required = new Set(requiredModules().map(([file]) => file))
 
   constructor(file: CallingFile, own: FileValues, mocks: MockRegistry) {
@@ -65,22 +64,11 @@ export class StubFinder {
       Object.getOwnPropertyNames(globalThis).map((key) => [key, this.#descriptorOf(globalThis, key)]),
     )
     this.#stubbedAtLoad = new Map(mocks.stubbedGlobals)
-    const streams = [process, process.stdout, process.stderr]
-    const owners = new Set([...streams, console, Math, JSON, Date, ...loadedBuiltins().map(([, exports]) => exports)])
+    const { owners, methods } = platformMethods((owner) => own.find(owner) !== undefined)
+    own.addPlatformMethods(methods)
     this.#builtins = new Set([globalThis, ...owners])
-    const methods = [...owners].flatMap((owner) =>
-      dataOf(owner).flatMap(([key, value]): MethodPlace[] =>
-        typeof value === 'function' ? [[owner, key, usersDescriptor(owner, key)?.value]] : [],
-      ),
-    )
-    this.#methods = [
-      ...methods,
-      ...streams.flatMap(inheritedMethods),
-      ...own.methods.filter(([owner]) => !owners.has(owner)),
-    ]
-    this.#settings = SETTINGS.flatMap(([owner, keys]) =>
-      keys.map((key) => [owner, key, usersDescriptor(owner, key)] as never),
-    )
+    this.#methods = [...methods, ...own.methods.filter(([owner]) => !owners.has(owner))]
+    for (const stream of streams()) this.#settings.set(stream, settingsOf(stream))
   }
 
   /** The globals that the file stubbed as it loaded, and that have since been put back. */
@@ -98,7 +86,7 @@ export class StubFinder {
       const descriptor = added ? added.original : this.#descriptorOf(owner, key)
       if (isSame(before, descriptor) || (!descriptor && key in owner && owner !== globalThis)) return
       const need = this.#needOf(owner, key, before, descriptor, hasFakeTimers)
-      if (need) stubs.push({ owner, key, descriptor, need })
+      if (need) stubs.push({ owner, key, descriptor, need, isNew: !before })
     }
     const unstubbed = this.unstubbed()
     for (const key of new Set([...this.#globals.keys(), ...Object.getOwnPropertyNames(globalThis)]))
@@ -106,9 +94,15 @@ export class StubFinder {
     const isHiding = hasReplacedBuiltins()
     for (const [owner, key, value] of this.#methods)
       if (isHiding || peek(owner, key) !== value) compare(owner, key, { value })
-    for (const [owner, key, atLoad] of this.#settings) {
-      if (!at(spies.added, owner, key) && !isSame(atLoad, usersDescriptor(owner, key)))
-        stubs.push({ owner, key, descriptor: usersDescriptor(owner, key), need: 'required' })
+    for (const owner of streams()) {
+      if (!this.#own.find(owner)) this.#own.adopt(owner, { ...inGlobals('process', 'stdin'), isLate: true })
+      const atLoad = this.#settings.get(owner)
+      for (const [key, descriptor] of settingsOf(owner)) {
+        const isKnown = at(spies.added, owner, key) || stubs.some((stub) => stub.owner === owner && stub.key === key)
+        if (isKnown || isSame(atLoad?.get(key), descriptor)) continue
+        const isNewMethod = !atLoad?.has(key) && this.#needOf(owner, key, undefined, descriptor, false) === 'required'
+        if (SETTINGS.includes(key) || isNewMethod) stubs.push({ owner, key, descriptor, need: 'required' })
+      }
     }
     return stubs
   }
@@ -131,11 +125,13 @@ export class StubFinder {
     const [isGlobal, isBuiltin] = [owner === globalThis, this.#builtins.has(owner)]
     if (isMock(value) || (isGlobal && this.#mocks.stubbedGlobals.has(key))) return 'required'
     if (isOfFakeTimers(value) || isOfFakeTimers(before?.value) || endingPatches.has(value)) return undefined
-    if (isGlobal && (key === COVERAGE || (key === 'Date' && this.#file.vi.getMockedSystemTime()))) return undefined
+    if (isGlobal && (key === COVERAGE || (key === 'Date' && this.#file.vitest.vi.getMockedSystemTime())))
+      return undefined
     // Fake timers leave no mark on the functions of this module.
     if (hasFakeTimers && this.#own.find(owner)?.address.module.endsWith('timers/promises')) return undefined
     if (isGlobal && !before) return 'optional'
-    if (typeof value !== 'function') return isBuiltin ? (before?.get ? 'optional' : 'required') : undefined
+    if (typeof value !== 'function')
+      return isBuiltin ? (before?.get && !this.#overrides?.has(key) ? 'optional' : 'required') : undefined
     if (types.isProxy(value)) return isBuiltin ? 'foreign' : undefined
     const inspected = isNative(value) ? undefined : inspect(value as Closure)
     const file = inspected ? fileOf(inspected) : 'node:'
@@ -152,9 +148,23 @@ export class StubFinder {
   #isUsers(native: object): boolean {
     return (
       native !== this.#file.exit &&
-      (this.#own.find(native) !== undefined || /^bound /.test(String(peek(native, 'name'))))
+      ((this.#own.find(native) ?? this.#own.findPlatformMethod(native)) !== undefined ||
+        /^bound /.test(String(peek(native, 'name'))))
     )
   }
+}
+
+/** Asking for `process.stdin` would make it. */
+function streams(): object[] {
+  return [process, process.stdout, process.stderr, ...activeHandles().filter((handle) => peek(handle, 'fd') === 0)]
+}
+
+/** With the functions, as a test may add one that only a terminal has, such as `setRawMode`. */
+function settingsOf(owner: object): Map<string, PropertyDescriptor | undefined> {
+  const keys = Object.keys(owner).filter(
+    (key) => typeof Object.getOwnPropertyDescriptor(owner, key)?.value === 'function',
+  )
+  return new Map([...SETTINGS, ...keys].map((key) => [key, usersDescriptor(owner, key)]))
 }
 
 function isSame(a: PropertyDescriptor | undefined, b: PropertyDescriptor | undefined): boolean {

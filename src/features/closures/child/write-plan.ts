@@ -1,8 +1,8 @@
 // The caller's side: writes the closure together with the spies, stubs and mocks that are in force.
+import { basename } from 'node:path'
 import process from 'node:process'
-import { builtinNamed } from '../../../child/node/builtin-modules.ts'
 import { usersDescriptor } from '../../../child/node/builtins.ts'
-import { className, peek, tryOrUndefined } from '../../../shared/sanitize/reading.ts'
+import { className, tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import { isWrittenInTestFile, writerFor } from './call-codec.ts'
 import { isMock } from './codec/captures.ts'
 import { type Encoded, Encoder } from './codec/encode.ts'
@@ -13,9 +13,9 @@ import { formatPlace } from './codec/trail.ts'
 import { MOCK_PREFIX } from './file-values.ts'
 import type { LoadedState } from './loaded-state.ts'
 import { outcomeOf } from './mock-calls.ts'
-import { loadedBuiltins } from './node/loaded-modules.ts'
+import { namedExportsAmong } from './node/named-exports.ts'
 import type { MockPlan, RunPlan, StubPlan, UndoPlan } from './plan.ts'
-import { addressInModules, addressInPlatform, isHiddenInModules } from './spied-objects.ts'
+import { addressInModules, addressInPlatform, isHiddenInModules, mocksInModules } from './spied-objects.ts'
 import type { Stub } from './stubs.ts'
 import { testOfExpect } from './vitest/assertions.ts'
 import type { Mock, MockConfig, Spy } from './vitest/spies.ts'
@@ -31,7 +31,7 @@ export class PlanWriter {
   readonly #spies = new Map<Mock, Spy & { address: Address | undefined }>()
   /** The mocks that the other process is to make. */
   readonly #newMocks = new Set<Mock>()
-  #areModulesMocked = false
+  #part: 'module mocks' | 'closure' | 'other' = 'module mocks'
 
   constructor(state: LoadedState, closure: object) {
     this.#state = state
@@ -57,24 +57,30 @@ export class PlanWriter {
     for (const { path, how } of modules.orders) encoder.include(how, `vi.doMock('${path}')`)
     const undo: UndoPlan = { restored: removed.map(({ mock }) => mock), unstubbed: state.stubs.unstubbed(), modules }
     encoder.addSection(undo, '')
-    this.#areModulesMocked = true
+    this.#part = 'other'
 
     encoder.addSection(
       stubs.filter(({ need }) => need !== 'optional').map((stub) => this.#planStub(stub)),
       '',
     )
 
+    this.#part = 'closure'
     encoder.include(this.#closure, '')
-    const newGlobals = stubs
-      .filter((stub) => stub.need === 'optional' && this.#canCross(stub))
-      .map((stub) => this.#planStub(stub))
+    this.#part = 'other'
+    const unused = state.looseMocks.filter((mock) => !encoder.has(mock))
+    const globals = stubs
+      .filter(({ need, descriptor }) => need === 'optional' && this.#canCross(descriptor))
+      .map((stub) => ({ ...this.#planStub(stub), isNew: stub.isNew === true }))
+    const matchers = [...state.matchers].filter(([, matcher]) => this.#canCross(matcher))
+    encoder.include(matchers, 'expect.extend')
     for (const { mock, address } of this.#spies.values()) if (address) encoder.include(mock, this.#nameOf(mock))
     const mocks = this.#planMocks()
     for (const spy of this.#spies.values()) this.#checkPlace(spy)
+    this.#checkHandedMocks(unused)
     for (const plan of mocks) this.#addHistory(plan)
     const namedExports = namedExportsAmong([...added, ...stubs])
     const argv = (usersDescriptor(process, 'argv')?.value as string[] | undefined)?.slice()
-    const run: RunPlan = { argv, closure: this.#closure as never, test, newGlobals, namedExports, mocks }
+    const run: RunPlan = { argv, closure: this.#closure as never, test, globals, matchers, namedExports, mocks }
     return encoder.addSection(run, '').finish()
   }
 
@@ -84,7 +90,8 @@ export class PlanWriter {
     if (own && value === this.#closure && isWrittenInTestFile(value, this.#state.file)) return undefined
     // What a factory of `vi.doMock` uses cannot come from the module that it makes.
     const isOfLateMock = own?.address.isLate && own.address.module.startsWith(MOCK_PREFIX)
-    return isOfLateMock && !this.#areModulesMocked ? undefined : own
+    if (isOfLateMock && this.#part === 'module mocks') return undefined
+    return own ?? (this.#part === 'closure' ? undefined : this.#state.own.findPlatformMethod(value))
   }
 
   #recipeFor(value: object): Recipe | undefined {
@@ -109,8 +116,8 @@ export class PlanWriter {
 
   /** A spy on a copy may stand for a method of Node's, which does not cross by itself. */
   #originalOf({ mockOriginal: original }: MockConfig): unknown {
-    const { own, file } = this.#state
-    if (!original || own.find(original) || isWrittenInTestFile(original, file)) return original
+    const { file } = this.#state
+    if (!original || this.#ownOf(original) || isWrittenInTestFile(original, file)) return original
     const address = addressInPlatform(original, [])
     return address ? new Counterpart(address) : original
   }
@@ -137,6 +144,17 @@ export class PlanWriter {
     )
   }
 
+  /** The module of the other process would not have it, so it would seem that nothing called it. */
+  #checkHandedMocks(unusedOfFile: Mock[]): void {
+    const { file, own, madeCount } = this.#state
+    const made = file.mocksMade.slice(madeCount).map((each) => each.deref())
+    const unused = made.filter((mock) => mock && !this.#encoder.has(mock) && !own.find(mock))
+    for (const { module, path } of mocksInModules(new Set([...unusedOfFile, ...unused]), file).values()) {
+      const what = `a mock that the test has handed to ${basename(module)}, of which that process has its own`
+      throw new CopyRefusal(what, 'Hand it over inside the closure.').naming('runInProcess', formatPlace('', path))
+    }
+  }
+
   #planStub({ owner, key, descriptor, need }: Stub): StubPlan {
     const name = this.#placeName(owner, key)
     if (need === 'foreign')
@@ -145,12 +163,12 @@ export class PlanWriter {
     return { owner: this.#refer(owner) as object, key, descriptor }
   }
 
-  #canCross({ descriptor }: Stub): boolean {
+  #canCross(copied: unknown): boolean {
     const trial = new Encoder({
       ...this.#writer,
       recipeFor: (value) => (isMock(value) ? { maker: 'mock', args: [] } : undefined),
     })
-    return tryOrUndefined(() => trial.include(descriptor, '')) !== undefined
+    return tryOrUndefined(() => trial.include([copied], '')) !== undefined
   }
 
   /** A mock's implementation may lead to more mocks, which join the set as it is walked. */
@@ -225,14 +243,4 @@ function isSameConfig(a: MockConfig, b: MockConfig): boolean {
 
 function descriptorsOf(owner: object, isWanted: (key: string) => boolean): PropertyDescriptorMap {
   return Object.fromEntries(Object.entries(Object.getOwnPropertyDescriptors(owner)).filter(([key]) => isWanted(key)))
-}
-
-function namedExportsAmong(places: { owner: object; key: string | symbol }[]): RunPlan['namedExports'] {
-  return (places.length > 0 ? loadedBuiltins() : []).flatMap(([module, exports]) => {
-    const id = module.slice('node:'.length)
-    return places.flatMap(({ owner, key }): RunPlan['namedExports'] => {
-      const named = owner === exports && peek(builtinNamed(id)?.module?.getNamespace(), key)
-      return named && named === usersDescriptor(owner, key)?.value ? [[id, key as string]] : []
-    })
-  })
 }

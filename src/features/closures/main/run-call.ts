@@ -34,6 +34,7 @@ export async function runCall(
     records,
   })
   let process: TestProcess
+  let lastWords = ''
   let hasStarted = false
   let end: CallEnd | undefined
   let timer: NodeJS.Timeout | undefined
@@ -50,9 +51,10 @@ export async function runCall(
     records.length = 0
     kill()
   }
-  const onProgress = ({ record, settled }: CallProgress): void => {
+  const onProgress = ({ record, thrown, settled }: CallProgress): void => {
     hasStarted = true
     if (record !== undefined) onRecord(String(record))
+    else if (thrown !== undefined) lastWords = `${thrown}\n`
     else if (settled) end ??= checked(settled)
     else if (timeout !== undefined) timer ??= setTimeout(onTimeout, timeout)
   }
@@ -76,6 +78,7 @@ export async function runCall(
   const { failure } = await process.finish({ ...job, inputFile: stdin.giveTo(process.handle) })
   clearTimeout(timer)
   await stdin.remove()
+  if (!end) output.stderr.add(Buffer.from(lastWords))
   return report(end ?? (hasStarted ? endOf(await process.handle.exited) : notStarted(failure ? [failure] : [])))
 }
 

@@ -9,7 +9,8 @@ type Key = string | symbol
 export function readProperties(owner: object, keys: Key[], slotOf: (value: unknown, key: Key) => Slot): Slot[] {
   const slots: Slot[] = []
   for (const key of keys) {
-    const descriptor = descriptorOf(owner, key)
+    // The global object of another context lists keys that it does not describe.
+    const descriptor = descriptorOf(owner, key) ?? { value: undefined }
     const isAccessor = !('value' in descriptor)
     const flags =
       (descriptor.writable ? FLAGS.writable : 0) |

@@ -9,10 +9,10 @@ import { isObject, peek } from '../../../../shared/sanitize/reading.ts'
 import { fileOf, isNative } from '../codec/captures.ts'
 import { inspect } from '../codec/inspector.ts'
 import type { OwnValue } from '../codec/sides.ts'
-import { exportsOf, namespaceOf } from '../module-contents.ts'
 import { loadedBuiltins } from '../node/loaded-modules.ts'
 import { DEEPEST_SEARCH, dataOf, inGlobals, OwnValues } from '../own-values.ts'
 import type { ProjectModules } from '../vitest/find-runner.ts'
+import { exportsOf, namespaceOf } from '../vitest/module-contents.ts'
 
 /** As deep as `Array.prototype.slice`. */
 const BOUNDS = { deepest: 3, topRole: 'data' } as const

@@ -1,12 +1,12 @@
 import { types } from 'node:util'
-import type { EvaluatedModule } from '../../../child/vitest/internals.ts'
-import type { Closure } from '../../../shared/sanitize/closures.ts'
-import { isObject, peek } from '../../../shared/sanitize/reading.ts'
-import { sourceOf } from './codec/captures.ts'
-import { inspect } from './codec/inspector.ts'
-import type { CallingFile } from './index.ts'
-import type { NamedValue } from './own-values.ts'
-import { SCOPE_MARKER } from './vitest/module-scopes.ts'
+import type { EvaluatedModule } from '../../../../child/vitest/internals.ts'
+import type { Closure } from '../../../../shared/sanitize/closures.ts'
+import { isObject, peek } from '../../../../shared/sanitize/reading.ts'
+import { sourceOf } from '../codec/captures.ts'
+import { inspect } from '../codec/inspector.ts'
+import type { CallingFile } from '../index.ts'
+import type { NamedValue } from '../own-values.ts'
+import { SCOPE_MARKER } from './module-scopes.ts'
 
 /** What an import of the module gives. Nothing while it loads, as it has only some of its exports then. */
 export function namespaceOf(module: EvaluatedModule | undefined): object | undefined {
