@@ -60,6 +60,7 @@ export interface Mocker {
   options: KnowsTestFile
   /** Registers the mocks of `pendingIds`, ahead of each import. */
   resolveMocks(): Promise<void>
+  reset(): void
   getMockerRegistry(): Record<'registryByUrl' | 'registryById', Map<string, ModuleMock>>
 }
 

@@ -2,12 +2,12 @@
 
 import { types } from 'node:util'
 import type { Budgets } from '../../../shared/sanitize/budgets.ts'
-import { isObject, isReference, tryOrUndefined } from '../../../shared/sanitize/reading.ts'
+import { isObject, isReference } from '../../../shared/sanitize/reading.ts'
 import type { StateChange } from '../messages.ts'
-import { contentsOf, isAccessor, isSame, propertyOf, type Slots } from './containers.ts'
+import { type Contents, changedKeys, isAccessor, isSame, propertyOf } from './containers.ts'
 import type { Inspector } from './inspector.ts'
 import { isMock } from './mocks.ts'
-import { type Place, pathOf, placeOfKey, type Recording } from './place.ts'
+import { nameOfContainer, pathOf, placeOfKey, type Recording, type StatePath } from './place.ts'
 import { type Look, preview, previewTexts } from './preview.ts'
 import type { Recorder } from './recorder.ts'
 
@@ -26,14 +26,13 @@ const FAKED =
   /^(?:globalThis|window|process)\.(?:(?:set|clear)(?:Timeout|Interval|Immediate)|(?:request|cancel)(?:AnimationFrame|IdleCallback)|Date|Intl|Temporal|performance|hrtime|nextTick|queueMicrotask)$/
 
 /** The changes come in the order of the recordings, which starts nearest to the test. */
-export function compare(recorder: Recorder, inspector: Inspector, budgets: Budgets): Change[] {
-  const changes = new Comparison(recorder, inspector, budgets).changes()
+export function compare(recorder: Recorder, inspector: Inspector, budgets: Budgets, only?: string[]): Change[] {
+  const changes = new Comparison(recorder, inspector, budgets).changes(recorder.changed(only))
   const hasTimers = changes.some(({ description }) => description.kind === 'timers')
   return changes.filter(({ description }) => !(hasTimers && FAKED.test(description.path)))
 }
 
 class Comparison {
-  readonly #recordings: Recording[]
   readonly #inspector: Inspector
   readonly #longest: number
   readonly #now: Look
@@ -41,30 +40,21 @@ class Comparison {
   readonly #ids = new Map<string, number>()
   readonly #variables = new Map<string, { values: unknown[]; change: Change }[]>()
 
-  constructor({ recordings, opaque }: Recorder, inspector: Inspector, { maxNodes, maxLength }: Budgets) {
-    const byOwner = new Map(recordings.map((recording) => [recording.owner, recording]))
-    this.#recordings = recordings
+  constructor(recorder: Recorder, inspector: Inspector, { maxLength }: Budgets) {
+    const byOwner = new Map(recorder.recordings.map((recording) => [recording.owner, recording]))
     this.#inspector = inspector
     this.#longest = Math.min(maxLength, LONGEST_VALUE)
-    this.#now = (value) => {
-      if (opaque.some((isOpaque) => isOpaque(value))) return undefined
-      const container = contentsOf(value, maxNodes, inspector)
-      return tryOrUndefined(() => ({ shape: container.shape, slots: container.read() }))
-    }
+    this.#now = recorder.look
     this.#earlier = (value) => {
       const recording = byOwner.get(value)
       return recording ? { shape: recording.container.shape, slots: recording.before } : this.#now(value)
     }
   }
 
-  changes(): Change[] {
-    return this.#recordings.flatMap((recording) => {
+  changes(changed: [Recording, Contents][]): Change[] {
+    return changed.flatMap(([recording, after]) => {
       const { container, before } = recording
-      const after = tryOrUndefined(() => container.read()) ?? before
-      const differs = (key: unknown): boolean =>
-        before.has(key) !== after.has(key) || !isSame(before.get(key), after.get(key))
-      const keys = [...before.keys(), ...[...after.keys()].filter((key) => !before.has(key))].filter(differs)
-      if (keys.length === 0) return []
+      const keys = changedKeys(before, after)
       const isResized = container.shape === 'array' && keys.includes('length')
       const isLarge =
         container.restoreAll !== undefined && (keys.length > MOST_KEYS || keys.some((key) => isReference(key)))
@@ -73,14 +63,20 @@ class Comparison {
     })
   }
 
-  #ofWhole(recording: Recording, after: Slots): Change {
+  #ofWhole(recording: Recording, after: Contents): Change {
     const { container, place, owner, before } = recording
     const texts = owner ? this.#texts(recording, owner, owner) : this.#texts(recording, before.get(''), after.get(''))
     const { restoreAll } = container
-    return this.#change(recording, place, texts, restoreAll && (() => restoreAll(before)), false)
+    return this.#change(
+      recording,
+      place,
+      texts,
+      restoreAll && (() => restoreAll(before)),
+      recording.isMinor?.('', undefined) ?? false,
+    )
   }
 
-  #ofKey(recording: Recording, key: unknown, after: Slots): Change[] {
+  #ofKey(recording: Recording, key: unknown, after: Contents): Change[] {
     const { container, before, script } = recording
     const { restore } = container
     const undo = restore && ((): void => restore(key, before))
@@ -99,7 +95,7 @@ class Comparison {
   }
 
   /** Where an object was replaced by a copy that differs in one property, as in a store, that property is the news. */
-  #narrowed(place: Place, from: unknown, to: unknown): { place: Place; from: unknown; to: unknown } {
+  #narrowed(place: StatePath, from: unknown, to: unknown): { place: StatePath; from: unknown; to: unknown } {
     const isPlain = (value: unknown): value is object => isObject(value) && !types.isProxy(value)
     const [a, b] = isPlain(from) && isPlain(to) ? [this.#earlier(from), this.#now(to)] : []
     if (a?.shape !== 'object' || b?.shape !== 'object' || a.slots.size !== b.slots.size) return { place, from, to }
@@ -127,12 +123,12 @@ class Comparison {
 
   #change(
     recording: Recording,
-    place: Place,
+    place: StatePath,
     texts: [string, string],
     undo: (() => void) | undefined,
     isMinor: boolean,
   ): Change {
-    const container = `${recording.place.module ?? ''} ${pathOf(recording.place)}`
+    const container = nameOfContainer(recording)
     const ordinal = this.#ids.get(container) ?? 0
     this.#ids.set(container, ordinal + 1)
     const [before, after] = texts.map((text) =>
@@ -144,6 +140,7 @@ class Comparison {
     const path = isOnlyDate ? 'the date (vi.setSystemTime)' : pathOf(place)
     const description = {
       id: `${container} ${ordinal}`,
+      container,
       kind,
       path,
       module: place.module,

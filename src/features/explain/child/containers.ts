@@ -2,25 +2,34 @@
 
 import { Buffer } from 'node:buffer'
 import { types } from 'node:util'
-import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
-import { prototypesOf } from './classes.ts'
+import { isObject, tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import type { Inspector } from './inspector.ts'
 
-export type Slots = Map<unknown, unknown>
+export type Contents = Map<unknown, unknown>
 
 /** Anything that holds values under keys, and can be read again. */
 export interface Container {
   shape: 'object' | 'array' | 'map' | 'set' | 'value'
-  read(): Slots
+  read(): Contents
+  /** A quicker way to learn that `read` would give the same again. */
+  stillHolds?: ((before: Contents) => boolean) | undefined
+  /** Called with each reading that `restore` is to go back to, for a container that needs more than its values. */
+  keep?: (() => void) | undefined
   /** Gives a key the value that it has in `before`, or removes it. */
-  restore?: ((key: unknown, before: Slots) => void) | undefined
+  restore?: ((key: unknown, before: Contents) => void) | undefined
   /** Puts back all of `before`. A container that has this changes as a whole when its size does. */
-  restoreAll?: ((before: Slots) => void) | undefined
+  restoreAll?: ((before: Contents) => void) | undefined
 }
 
 /** Stands for a property that has a getter or a setter. */
 class Accessor {
+  readonly #isAccessor = true
   readonly descriptor: PropertyDescriptor
+
+  /** `instanceof` would run a proxy's trap. */
+  static is(value: unknown): value is Accessor {
+    return isObject(value) && #isAccessor in value && value.#isAccessor
+  }
 
   constructor(descriptor: PropertyDescriptor) {
     this.descriptor = descriptor
@@ -71,6 +80,15 @@ export function propertiesOf(owner: object, limit: number, source: () => object 
       const keys = ownKeys(object).filter((key) => key !== 'stack' || !types.isNativeError(owner))
       return new Map(keys.slice(0, limit).map((key) => [key, propertyOf(object, key)]))
     },
+    stillHolds(before) {
+      const object = source()
+      if (ownKeys(object).length !== before.size) return false
+      for (const [key, value] of before) {
+        const now = getOwnPropertyDescriptor(object, key as string)
+        if (!now || !('value' in now ? Object.is(now.value, value) : isSame(new Accessor(now), value))) return false
+      }
+      return true
+    },
     restore(key, before) {
       const value = before.get(key)
       const current = getOwnPropertyDescriptor(owner, key as string)
@@ -108,9 +126,13 @@ export function isSame(a: unknown, b: unknown): boolean {
   )
 }
 
-/** `instanceof` would run a proxy's trap. */
+export function changedKeys(before: Contents, after: Contents): unknown[] {
+  const differs = (key: unknown): boolean => !after.has(key) || !isSame(before.get(key), after.get(key))
+  return [...[...before.keys()].filter(differs), ...[...after.keys()].filter((key) => !before.has(key))]
+}
+
 export function isAccessor(value: unknown): value is Accessor {
-  return prototypesOf(value)[0] === Accessor.prototype
+  return Accessor.is(value)
 }
 
 function itemsOf(array: unknown[], limit: number): Container {
@@ -132,11 +154,11 @@ function entriesOf(
   map: object,
   entries: () => [unknown, unknown][],
 ): Container {
-  const restore = (key: unknown, before: Slots): unknown =>
+  const restore = (key: unknown, before: Contents): unknown =>
     before.has(key)
       ? prototype.set.call(map, key as object, before.get(key))
       : prototype.delete.call(map, key as object)
-  const restoreAll = (before: Slots): void => {
+  const restoreAll = (before: Contents): void => {
     for (const [key] of [...entries(), ...before]) restore(key, before)
   }
   return { shape: 'map', read: () => new Map(entries()), restore, restoreAll }

@@ -70,10 +70,13 @@ export function recordDocument(recorder: Recorder, inspector: Inspector): void {
 /** Vitest keeps in `overrides` what tests assign to the window's properties. */
 function globalsOf(window: Window, overrides: Map<string, unknown>): Container {
   const own = without(/^(?:_|Symbol\()/, propertiesOf(window, ALL))
-  const assigned = new Set(overrides.keys())
+  let assigned: Set<string>
   return {
     shape: 'object',
     read: () => new Map([...own.read(), ...overrides]),
+    keep() {
+      assigned = new Set(overrides.keys())
+    },
     restore(key, before) {
       if (assigned.has(key as string)) overrides.set(key as string, before.get(key))
       else overrides.delete(key as string)
@@ -98,8 +101,11 @@ function environmentVariables(inspector: Inspector): { win?: Window; overrideObj
 }
 
 function markupOf(element: () => Element): Container {
-  const nodes = [...(element()?.childNodes ?? [])]
-  return single(
+  let nodes: unknown[]
+  const keep = (): void => {
+    nodes = [...(element()?.childNodes ?? [])]
+  }
+  const container = single(
     () => element().innerHTML,
     (markup) => {
       // The same nodes, if that is enough, as tests may hold them.
@@ -107,6 +113,7 @@ function markupOf(element: () => Element): Container {
       if (element().innerHTML !== markup) element().innerHTML = markup
     },
   )
+  return { ...container, keep }
 }
 
 function attributesOf(element: Element): Container {

@@ -1,8 +1,7 @@
-// The state that needs no import: globals, built-ins, the process and the clock.
+// The state that needs no import: globals, built-ins and the process.
 import process from 'node:process'
-import type { Timers } from '../../../child/vitest/internals.ts'
-import { type Container, isAccessor, propertiesOf, propertyOf, type Slots, single } from './containers.ts'
-import type { Place } from './place.ts'
+import { type Container, type Contents, isAccessor, propertiesOf, propertyOf, single } from './containers.ts'
+import type { StatePath } from './place.ts'
 import type { Recorder } from './recorder.ts'
 
 /** What Vitest, the pool and the environments keep for themselves, and what has a recording of its own. */
@@ -14,8 +13,8 @@ const { cwd, chdir, stdout, stderr } = process
 const ALL = Number.POSITIVE_INFINITY
 
 /** `source` gives a copy of the global object's properties. */
-export function recordGlobals(recorder: Recorder, timers: Timers, source: () => object): void {
-  const place: Place = { kind: 'global', root: 'globalThis', steps: [] }
+export function recordGlobals(recorder: Recorder, source: () => object): void {
+  const place: StatePath = { kind: 'global', root: 'globalThis', steps: [] }
   const container = without(INTERNAL, propertiesOf(globalThis, ALL, source))
   // Node loads many globals on first use, and then replaces their getters.
   const isMinor = (key: unknown, before: unknown): boolean =>
@@ -29,23 +28,23 @@ export function recordGlobals(recorder: Recorder, timers: Timers, source: () => 
     else recorder.add(value, { ...place, steps: [key as string] }, 'own')
   }
   recordProcess(recorder)
-  recordClock(recorder, timers)
 }
 
-export function builtIn(key: unknown): Place {
+export function builtIn(key: unknown): StatePath {
   return { kind: 'global', steps: [key as string] }
 }
 
 export function without(keys: RegExp, container: Container): Container {
-  return { ...container, read: () => new Map([...container.read()].filter(([key]) => !keys.test(String(key)))) }
+  const read = (): Contents => new Map([...container.read()].filter(([key]) => !keys.test(String(key))))
+  return { ...container, read, stillHolds: undefined }
 }
 
 function recordProcess(recorder: Recorder): void {
-  const at = (root: string): Place => ({ kind: 'global', root, steps: [] })
+  const at = (root: string): StatePath => ({ kind: 'global', root, steps: [] })
   const env: Container = {
     shape: 'object',
     read: () => new Map(Object.keys(process.env).map((name) => [name, propertyOf(process.env, name)])),
-    restore(name, before: Slots) {
+    restore(name, before: Contents) {
       if (before.has(name)) process.env[name as string] = before.get(name) as string
       else delete process.env[name as string]
     },
@@ -65,12 +64,13 @@ function recordProcess(recorder: Recorder): void {
   for (const [name, stream] of Object.entries({ stdout, stderr })) {
     recorder.record({ container: without(/^(?:_|Symbol\()/, propertiesOf(stream, ALL)), place: at(`process.${name}`) })
   }
-  const listenersBefore = new Map(
-    process.eventNames().map((name) => [name as unknown, process.rawListeners(name as 'exit')]),
-  )
+  let listenersBefore: Map<unknown, unknown[]>
   const listeners: Container = {
     shape: 'object',
     read: () => new Map(process.eventNames().map((name) => [name, process.listenerCount(name as 'exit')])),
+    keep() {
+      listenersBefore = new Map(process.eventNames().map((name) => [name, process.rawListeners(name as 'exit')]))
+    },
     restore(name) {
       process.removeAllListeners(name as 'exit')
       for (const listener of listenersBefore.get(name) ?? []) process.on(name as 'exit', listener as () => void)
@@ -81,19 +81,4 @@ function recordProcess(recorder: Recorder): void {
     place: { ...at('process.listeners'), isCall: true },
     show: (count) => `${count} listening`,
   })
-}
-
-function recordClock(recorder: Recorder, timers: Timers): void {
-  const [wasFake, time] = [timers.isFakeTimers(), timers.getMockedSystemTime()?.getTime()]
-  const describe = (): string => {
-    const now = timers.getMockedSystemTime()
-    return `${timers.isFakeTimers() ? 'fake' : 'real'} timers${now ? `, with the date at ${now.toISOString()}` : ''}`
-  }
-  const restore = (): void => {
-    if (!wasFake) timers.useRealTimers()
-    else if (!timers.isFakeTimers()) timers.useFakeTimers()
-    if (time !== undefined) timers.setSystemTime(time)
-  }
-  const place: Place = { kind: 'timers', root: 'fake timers (vi.useFakeTimers)', steps: [] }
-  recorder.record({ container: single(describe, restore), place, show: String })
 }

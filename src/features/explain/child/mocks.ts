@@ -1,7 +1,7 @@
 // A mock remembers its calls and what it was told to return, which is all that a test can see of it.
 import { types } from 'node:util'
 import { propertyOf, single } from './containers.ts'
-import type { Place, Recording } from './place.ts'
+import type { Recording, StatePath } from './place.ts'
 
 interface Mock {
   mock: Record<(typeof HISTORY)[number], unknown[]>
@@ -16,12 +16,13 @@ export function isMock(value: unknown): value is Mock {
   return typeof value === 'function' && !types.isProxy(value) && propertyOf(value, '_isMockFunction') === true
 }
 
-export function mockStateOf(mock: Mock, place: Place): Omit<Recording, 'before'>[] {
+export function mockStateOf(mock: Mock, place: StatePath): Omit<Recording, 'before'>[] {
   const historyOf = (): unknown[][] => HISTORY.map((name) => [...mock.mock[name]])
   const setHistory = (history: unknown[][]): void => {
     for (const [index, name] of HISTORY.entries()) mock.mock[name] = history[index] ?? []
   }
-  const [history, first] = [historyOf(), mock.getMockImplementation()]
+  let history: unknown[][]
+  let first: unknown
   const calls = single(
     () => mock.mock.calls.length,
     () => setHistory(history),
@@ -35,6 +36,12 @@ export function mockStateOf(mock: Mock, place: Place): Omit<Recording, 'before'>
       setHistory(kept)
     },
   )
+  calls.keep = () => {
+    history = historyOf()
+  }
+  implementation.keep = () => {
+    first = mock.getMockImplementation()
+  }
   return [
     {
       container: calls,

@@ -4,11 +4,11 @@ import { types } from 'node:util'
 import { formatPath, type Step } from '../../../shared/sanitize/paths.ts'
 import { isReference } from '../../../shared/sanitize/reading.ts'
 import { prototypesOf } from './classes.ts'
-import { type Container, isAccessor, propertyOf, type Slots } from './containers.ts'
+import { type Container, type Contents, isAccessor, propertyOf } from './containers.ts'
 import { isMock } from './mocks.ts'
 
 /** What an object holds now, or held earlier. Gives nothing for one that is not entered. */
-export type Look = (value: object) => { shape: Container['shape']; slots: Slots } | undefined
+export type Look = (value: object) => { shape: Container['shape']; slots: Contents } | undefined
 
 const MOST_ITEMS = 5
 const LONGEST_TEXT = 60

@@ -4,11 +4,12 @@ import { types } from 'node:util'
 import type { Budgets } from '../../../shared/sanitize/budgets.ts'
 import { isReference, tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import { hasPrivateFields } from './classes.ts'
-import { Closures } from './closures.ts'
-import { contentsOf, isAccessor, propertiesOf } from './containers.ts'
+import { Closures, type Holder } from './closures.ts'
+import { type Contents, changedKeys, contentsOf, isAccessor, propertiesOf } from './containers.ts'
 import type { Inspector } from './inspector.ts'
 import { isMock, mockStateOf } from './mocks.ts'
-import { type Place, pathOf, placeOfKey, type Recording } from './place.ts'
+import { nameOfContainer, pathOf, placeOfKey, type Recording, type StatePath } from './place.ts'
+import type { Look } from './preview.ts'
 
 /**
  * Each rank has the budgets to itself, so that a huge table or a library cannot crowd out the rest. Of built-ins only
@@ -21,15 +22,21 @@ interface Limits {
   isQuick?: boolean | undefined
 }
 
+export interface LoadedModule {
+  file: string
+  exports: object
+}
+
 interface Visit {
   value: object
-  place: Place
+  place: StatePath
   depth: number
 }
 
 /** What a container holds beyond this many values counts as bulk. */
 const FIRST_VALUES = 300
 const QUICK_SHARE = 0.1
+const NOWHERE: StatePath = { kind: 'variable', steps: [] }
 const BUILT_IN_DEPTH = 3
 const VITE_IMPORT = /^__vi(te_ssr)?_import_\d+__$/
 const VITE_INTERNAL = /^__vi(?!te_ssr_export_default__)/
@@ -48,6 +55,10 @@ export class Recorder {
   readonly #budgets: Budgets
   readonly #isQuick: boolean
   readonly #seen = new Set<object>()
+  /** The exports of modules that are not entered yet, and those of them that a recorded value leads to. */
+  readonly #waiting = new Map<object, LoadedModule>()
+  readonly #reached: LoadedModule[] = []
+  readonly #spent = new Map<Rank, { values: number; lookups: number }>()
   readonly #queues: Record<Rank, Visit[]> = { 'built-in': [], own: [], library: [], bulk: [] }
 
   constructor(inspector: Inspector, { budgets, isQuick = false }: Limits, sourceOf: (value: object) => object) {
@@ -59,30 +70,68 @@ export class Recorder {
   }
 
   /** Adds a value to those that `walk` enters. */
-  add(value: unknown, place: Place, rank: Rank, depth = 0): void {
+  add(value: unknown, place: StatePath, rank: Rank, depth = 0): void {
+    const module = this.#waiting.get(value as object)
+    if (module && this.#waiting.delete(module.exports)) this.#reached.push(module)
     if (!isReference(value) || this.#seen.has(value as object)) return
     if (depth > this.#budgets.maxDepth) this.isCut = true
     else this.#queues[rank].push({ value: value as object, place, depth })
   }
 
-  /** Values that a getter exports are reached through the module's variables, so only a spy changes this object. */
-  addExports(exports: object, place: Place): void {
-    if (types.isProxy(exports) || types.isModuleNamespaceObject(exports)) {
-      this.add(exports, place, 'library')
-      return
+  /** Call before anything leads to them, so that their exports are known by their modules. */
+  addModules(modules: LoadedModule[]): void {
+    for (const { file, exports } of modules.filter(({ exports }) => !this.#seen.has(exports))) {
+      if (types.isProxy(exports) || types.isModuleNamespaceObject(exports))
+        this.add(exports, { kind: 'variable', steps: [], module: file }, 'library')
+      else if (this.#seen.add(exports)) this.#waiting.set(exports, { file, exports })
     }
-    const container = propertiesOf(exports, this.#budgets.maxNodes)
-    this.#seen.add(exports)
-    this.record({ container, place })
-    for (const [key, value] of container.read()) {
-      if (!isAccessor(value)) this.add(value, placeOfKey({ container, place }, key), 'own')
+  }
+
+  knows(value: unknown): boolean {
+    return this.#seen.has(value as object)
+  }
+
+  /** What an object holds now. */
+  readonly look: Look = (value) => {
+    if (this.opaque.some((isOpaque) => isOpaque(value))) return undefined
+    const container = contentsOf(value, this.#budgets.maxNodes, this.#inspector)
+    return tryOrUndefined(() => ({ shape: container.shape, slots: container.read() }))
+  }
+
+  /** The recordings whose containers have changed, each with what it holds now. `only` names the ones to read. */
+  changed(only?: string[]): [Recording, Contents][] {
+    const names = only && new Set(only)
+    const changed: [Recording, Contents][] = []
+    for (const recording of this.recordings) {
+      const { container, before } = recording
+      if (names && !names.has(nameOfContainer(recording))) continue
+      const after = tryOrUndefined(() => (container.stillHolds?.(before) ? undefined : container.read()))
+      if (after && changedKeys(before, after).length > 0) changed.push([recording, after])
     }
+    return changed
+  }
+
+  /** Makes what a container holds now the state to compare with. The next walk enters what is new in it. */
+  rebase(recording: Recording, after: Contents): void {
+    const keys = changedKeys(recording.before, after)
+    recording.before = after
+    recording.container.keep?.()
+    for (const key of keys.slice(0, FIRST_VALUES)) {
+      if (!isAccessor(after.get(key)))
+        this.add(after.get(key), placeOfKey(recording, key), 'own', recording.place.steps.length)
+    }
+  }
+
+  /** Gives the walks from now on the budgets anew. */
+  refill(): void {
+    this.#spent.clear()
   }
 
   /** Reads a container now. With a rank, what it holds is entered too. */
   record(parts: Omit<Recording, 'before'>, rank?: Rank, depth = 0): void {
     const before = tryOrUndefined(() => parts.container.read())
     if (!before) return
+    parts.container.keep?.()
     this.recordings.push({ ...parts, before })
     if (before.size >= this.#budgets.maxNodes) this.isCut = true
     if (!rank) return
@@ -92,36 +141,62 @@ export class Recorder {
       if (rank === 'built-in' && (depth >= BUILT_IN_DEPTH || !isClassOrNamespace(key, value))) continue
       const name = parts.script !== undefined ? String(key) : ''
       const isBulk = count++ >= FIRST_VALUES && parts.script === undefined && rank !== 'built-in'
-      if (VITE_IMPORT.test(name)) this.add(value, { kind: 'variable', steps: [] }, 'library', depth)
+      if (VITE_IMPORT.test(name)) this.add(value, NOWHERE, 'library', depth)
       else if (!VITE_INTERNAL.test(name)) this.add(value, placeOfKey(parts, key), isBulk ? 'bulk' : rank, depth + 1)
     }
   }
 
-  /** Records the variables that a function can see. Without a captor, they go by their plain names. */
-  recordScopes(closure: object, captor: string | undefined, rank: Rank, depth = 0, peers: object[] = []): void {
-    for (const { isLibrary, ...parts } of this.closures.newScopesOf(closure, captor, peers)) {
+  /** Records the variables that a function can see. */
+  recordScopes(closure: object, holder: Holder, rank: Rank, depth = 0): void {
+    for (const { isLibrary, ...parts } of this.closures.newScopesOf(closure, holder)) {
       this.record(parts, isLibrary && rank === 'own' ? 'library' : rank, depth)
     }
   }
 
-  walk(): void {
+  /** Enters modules in the order in which imports lead to them, so that the budgets go to what is nearest to the tests. */
+  walk(entersClosures = true): void {
+    do {
+      if (this.#reached.length === 0) for (const exports of this.#waiting.keys()) this.add(exports, NOWHERE, 'own')
+      for (const module of this.#reached.splice(0)) this.#enterModule(module)
+      this.#walkQueues(entersClosures)
+    } while (this.#reached.length + this.#waiting.size > 0)
+  }
+
+  /** Values that a getter exports are reached through the module's variables, so only a spy changes its exports. */
+  #enterModule({ file, exports }: LoadedModule): void {
+    const place: StatePath = { kind: 'variable', steps: [], module: file }
+    const container = propertiesOf(exports, this.#budgets.maxNodes)
+    const getters: object[] = []
+    this.record({ container, place })
+    for (const [key, value] of container.read()) {
+      if (!isAccessor(value)) this.add(value, placeOfKey({ container, place }, key), 'own')
+      else if (value.descriptor.get) getters.push(value.descriptor.get)
+    }
+    // Vite makes each export a getter, which sees the module's variables.
+    if (getters[0]) this.recordScopes(getters[0], { peers: getters }, 'own')
+  }
+
+  #walkQueues(entersClosures: boolean): void {
     for (const [rank, queue] of Object.entries(this.#queues) as [Rank, Visit[]][]) {
       const budget = this.#budgets.maxNodes * (this.#isQuick && rank !== 'built-in' ? QUICK_SHARE : 1)
       const mayLookUp = rank === 'own' || (rank !== 'built-in' && !this.#isQuick)
-      let lookups = mayLookUp ? budget / LOOKUP_COST : 0
-      // Properties come before closures, which are slow to read and lead to many more objects.
-      for (let round = 0; queue.length > 0; round++) {
-        const functions = this.#enterAll(queue, rank, budget / 2 ** round)
-        for (const { value, place, depth } of rank === 'built-in' ? [] : functions) {
-          if (lookups-- <= 0) this.isCut = true
-          else this.recordScopes(value, pathOf({ ...place, captor: undefined }), rank, depth)
+      const spent = this.#spent.get(rank) ?? { values: 0, lookups: 0 }
+      this.#spent.set(rank, spent)
+      // Properties come before closures, which are slow to read and lead to many more objects. Each round takes at most
+      // half of what is left.
+      while (queue.length > 0) {
+        const { functions, cost } = this.#enterAll(queue, rank, budget - spent.values / 2)
+        spent.values += cost
+        for (const { value, place, depth } of rank === 'built-in' || !entersClosures ? [] : functions) {
+          if (!mayLookUp || ++spent.lookups > budget / LOOKUP_COST) this.isCut = true
+          else this.recordScopes(value, { captor: pathOf({ ...place, captor: undefined }) }, rank, depth)
         }
       }
     }
   }
 
   /** Empties the queue, which grows meanwhile. Returns the functions that it has entered. */
-  #enterAll(queue: Visit[], rank: Rank, budget: number): Visit[] {
+  #enterAll(queue: Visit[], rank: Rank, budget: number): { functions: Visit[]; cost: number } {
     const functions: Visit[] = []
     let left = budget
     for (const visit of queue) {
@@ -130,7 +205,7 @@ export class Recorder {
       else left -= this.#enter(visit, rank, functions)
     }
     queue.length = 0
-    return functions
+    return { functions, cost: budget - left }
   }
 
   /** Returns what it cost. */

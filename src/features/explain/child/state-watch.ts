@@ -1,29 +1,20 @@
 // Records a process's state at one moment, and says at another what has changed. Loaded only by `--isolate-explain`.
-import { types } from 'node:util'
-import type { Mocker, Timers } from '../../../child/vitest/internals.ts'
 import type { Budgets } from '../../../shared/sanitize/budgets.ts'
 import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
-import type { StateReport } from '../messages.ts'
+import type { SlotWrite, StateReport } from '../messages.ts'
 import { type Change, compare } from './compare.ts'
-import { isAccessor, propertiesOf, propertyOf } from './containers.ts'
+import { propertyOf } from './containers.ts'
 import { recordDocument } from './document.ts'
 import { recordGlobals } from './globals.ts'
 import { Inspector } from './inspector.ts'
-import { recordModuleMocks } from './module-mocks.ts'
-import { Recorder } from './recorder.ts'
+import { nameOfContainer } from './place.ts'
+import { type LoadedModule, Recorder } from './recorder.ts'
+import { recordVitestState, type VitestState } from './vitest/own-state.ts'
+import { writesTo } from './writes.ts'
 
-export interface LoadedModule {
-  file: string
-  exports: object
-}
-
-interface Surroundings {
-  vi: Timers
-  /** Holds the matchers, to which `expect.extend` adds. */
-  assertionPrototype: object
+interface Surroundings extends VitestState {
   budgets: Budgets
   isQuick?: boolean | undefined
-  mocker?: Mocker | undefined
   withRealBuiltins<Result>(action: () => Result): Result
 }
 
@@ -39,6 +30,9 @@ export class StateWatch {
   readonly #inspector: Inspector
   readonly #recorder: Recorder
   readonly #copies: object[] = []
+  /** Once it has said what has changed, a module that loads is not the culprits' doing. */
+  #isOver = false
+  #prepared: string[] = []
 
   constructor(surroundings: Surroundings) {
     this.#surroundings = surroundings
@@ -46,37 +40,78 @@ export class StateWatch {
     this.#recorder = new Recorder(this.#inspector, surroundings, (value) => this.#sourceOf(value))
   }
 
-  /** `functions` are tests and hooks as Vitest stores them, the most telling first. */
-  record(functions: unknown[], modules: LoadedModule[]): void {
-    const { vi, mocker, assertionPrototype } = this.#surroundings
+  /**
+   * `functions` are tests and hooks as Vitest stores them. A later call adds what is new. Returns the paths of the
+   * scripts whose variables are recorded.
+   */
+  record(functions: [wrapped: unknown, task?: string][], modules: LoadedModule[]): string[] {
     const recorder = this.#recorder
-    this.#look(() => {
-      recorder.opaque.push((value) => value === vi || propertyOf(value, 'vi') === vi || isTask(value))
-      this.#addModules(modules, recorder.closures.unwrap(functions))
-      recordGlobals(recorder, vi, () => this.#sourceOf(globalThis))
-      if (mocker) tryOrUndefined(() => recordModuleMocks(recorder, mocker))
-      tryOrUndefined(() => recordDocument(recorder, this.#inspector))
-      recorder.add(assertionPrototype, { kind: 'global', root: 'expect(…)', steps: [] }, 'built-in', 3)
+    return this.#look(() => {
+      const isFirst = recorder.opaque.length === 0
+      const { vi } = this.#surroundings
+      if (isFirst) recorder.opaque.push((value) => value === vi || propertyOf(value, 'vi') === vi || isTask(value))
+      recorder.refill()
+      recorder.addModules(modules)
+      for (const [wrapped, task] of functions)
+        for (const closure of recorder.closures.unwrap(wrapped)) recorder.recordScopes(closure, { task }, 'own')
+      if (isFirst) this.#recordSurroundings()
       recorder.walk()
+      recorder.refill()
+      for (const recording of recorder.recordings) {
+        recording.isLasting = true
+        // So that forks need not each make it.
+        nameOfContainer(recording)
+      }
+      return [...recorder.closures.assigned].flatMap(([script, names]) => (names ? [] : script))
+    })
+  }
+
+  skipConstants(assigned: [script: string, names: string[]][]): void {
+    this.#surroundings.withRealBuiltins(() => {
+      for (const [script, names] of assigned) this.#recorder.closures.assigned.set(script, new Set(names))
+      // Forks inherit the code that this compiles.
+      this.#recorder.changed()
     })
   }
 
   /** For a module that a test imports, as soon as it has loaded. */
   recordModule(module: LoadedModule): void {
+    if (this.#isOver) return
     this.#look(() => {
-      this.#addModules([module], [])
+      this.#recorder.addModules([module])
       this.#recorder.walk()
     })
   }
 
+  /** Says what has changed, and compares with the state as it is now from here on. */
+  advance(only: string[] | undefined, isSetUp: boolean): SlotWrite[] {
+    const recorder = this.#recorder
+    return this.#look(() => {
+      const changed = recorder.changed(only)
+      const writes = changed.flatMap(([recording, after]) => writesTo(recording, after, recorder))
+      for (const [recording, after] of changed) recorder.rebase(recording, after)
+      // Closures are slow to read, and few tests change one that another has left.
+      recorder.walk(isSetUp)
+      return writes
+    })
+  }
+
+  /** The culprits are next. */
+  begin(only: string[] | undefined): void {
+    const writes = this.advance(only, true)
+    this.#prepared = this.#surroundings.withRealBuiltins(() => [...new Set(writes.map(({ container }) => container))])
+  }
+
   /** Says what has changed, and then undoes the changes with the given ids. */
-  finish(undo: string[]): StateReport {
+  finish(undo: string[], only?: string[]): StateReport {
+    this.#isOver = true
     const { report, steps } = this.#look(() => {
-      const all = compare(this.#recorder, this.#inspector, this.#surroundings.budgets)
+      const all = compare(this.#recorder, this.#inspector, this.#surroundings.budgets, only)
       const changes = fairShare(all)
       return {
         report: {
           changes: changes.map(({ description }) => description),
+          prepared: this.#prepared,
           isCut: this.#recorder.isCut || changes.length < all.length,
         },
         steps: changes.flatMap((change) => (undo.includes(change.description.id) ? change.undo : [])),
@@ -86,17 +121,10 @@ export class StateWatch {
     return report
   }
 
-  #addModules(modules: LoadedModule[], functions: object[]): void {
-    const recorder = this.#recorder
-    // First, so that what the functions import is known by its module.
-    for (const { file, exports } of modules) recorder.addExports(exports, { kind: 'variable', steps: [], module: file })
-    for (const closure of functions) recorder.recordScopes(closure, undefined, 'own')
-    for (const { exports } of modules.filter(({ exports }) => !types.isProxy(exports))) {
-      const properties = [...propertiesOf(exports, Number.POSITIVE_INFINITY).read().values()]
-      // Vite makes each export a getter, which sees the module's variables.
-      const getters = properties.flatMap((each) => (isAccessor(each) && each.descriptor.get) || [])
-      if (getters[0]) recorder.recordScopes(getters[0], undefined, 'own', 0, getters)
-    }
+  #recordSurroundings(): void {
+    recordGlobals(this.#recorder, () => this.#sourceOf(globalThis))
+    recordVitestState(this.#recorder, this.#surroundings)
+    tryOrUndefined(() => recordDocument(this.#recorder, this.#inspector))
   }
 
   /** Copies the built-ins as the tests left them, with nothing that a test can have replaced, and then runs `action`. */

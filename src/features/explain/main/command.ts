@@ -1,6 +1,7 @@
 // `--isolate-explain` and `--isolate-fix`. Vitest finds and transforms the files, and none of its reporters is used.
 
-import { mkdirSync, writeFileSync } from 'node:fs'
+import { mkdirSync, realpathSync, writeFileSync } from 'node:fs'
+import { constants } from 'node:os'
 import { dirname } from 'node:path'
 import type { Reporter, Vitest } from 'vitest/node'
 import type { Feature } from '../../../main/pool/feature.ts'
@@ -8,13 +9,14 @@ import { counted } from '../../../main/report/words.ts'
 import { type ChoosePool, importBesideVitest, installPool } from '../../../main/vitest/command.ts'
 import type { Mode } from '../../../options/flags.ts'
 import { cutText } from '../../../shared/sanitize/budgets.ts'
+import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import { searchFor } from './feature.ts'
-import { toReportEntry } from './finding.ts'
+import { compareFindings, toReportEntry } from './finding.ts'
 import { describeFixes } from './fix/print.ts'
 import type { Vite } from './fix/syntax.ts'
 import { asOneLine, describeFinding } from './print.ts'
-import { Progress } from './progress.ts'
-import { Session } from './session.ts'
+import { ProgressLine } from './progress.ts'
+import { type Pass, Session } from './session.ts'
 
 const OTHER_COMMANDS = ['watch', 'dev', 'bench', 'list', 'init']
 /** Not 1, which says that there is a finding. */
@@ -26,15 +28,17 @@ export async function runExplanation(
   mode: Mode,
   poolFor: (search: Feature) => ChoosePool,
 ): Promise<void> {
-  const progress = new Progress(process.stderr)
+  const progress = new ProgressLine(process.stderr)
   const session = new Session(mode, progress)
   let vitest: Vitest | undefined
+  process.once('exit', () => session.disk.close())
   try {
     const opened = await openVitest(args, progress)
     vitest = opened.vitest
     session.root = vitest.config.root
+    concludeOnSignal(session, mode, progress)
     installPool(vitest, poolFor(searchFor(session)))
-    await explainAll(vitest, opened.filters, session)
+    await explainAll(vitest, opened.filters, session, mode)
     if (mode.fix && !session.interruption) await writeFixes(vitest, session)
     progress.stop()
     process.exitCode = conclude(session, mode)
@@ -46,7 +50,24 @@ export async function runExplanation(
   await (vitest ? vitest.exit() : process.exit())
 }
 
-async function openVitest(args: string[], progress: Progress): Promise<{ vitest: Vitest; filters: string[] }> {
+/** Prints what has been found so far, and ends as Vitest would. */
+function concludeOnSignal(session: Session, mode: Mode, progress: ProgressLine): void {
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.prependOnceListener(signal, () => {
+      if (session.interruption) return
+      session.interruption = 'It was interrupted.'
+      progress.stop()
+      try {
+        conclude(session, mode)
+      } catch (error) {
+        console.error(`vitest-isolate: ${(error as Error).message}`)
+      }
+      process.exit(128 + constants.signals[signal])
+    })
+  }
+}
+
+async function openVitest(args: string[], progress: ProgressLine): Promise<{ vitest: Vitest; filters: string[] }> {
   const { createVitest, parseCLI } = await importBesideVitest<typeof import('vitest/node')>('vitest/node')
   const { filter, options } = parseCLI(['vitest', ...args])
   if (options.watch || OTHER_COMMANDS.includes(args[0] ?? '')) {
@@ -69,30 +90,47 @@ async function openVitest(args: string[], progress: Progress): Promise<{ vitest:
   return { vitest, filters: [...filter].map((each) => each.replaceAll('\\', '/')) }
 }
 
-async function explainAll(vitest: Vitest, filters: string[], session: Session): Promise<void> {
+async function explainAll(vitest: Vitest, filters: string[], session: Session, mode: Mode): Promise<void> {
   const specifications = await vitest.getRelevantTestSpecifications(filters)
   if (specifications.length === 0 && !vitest.config.passWithNoTests) throw new Error('no test files were found.')
   if (!vitest.config.shard) session.files = specifications.length
   const inBrowser = specifications.filter(({ project }) => project.config.browser.enabled)
-  const { testModules, unhandledErrors } = await vitest.runTestSpecifications(
-    specifications.filter((each) => !inBrowser.includes(each)),
-  )
-  const { explained, unexplained } = session
+  const inNode = specifications.filter((each) => !inBrowser.includes(each))
+  // No annotation helps between files, so a fix alone has no use for that search.
+  const sharesWorkers =
+    Boolean(mode.explain || mode.report) && inNode.filter(({ project }) => project.config.isolate === false).length > 1
+  const searchBetween = async (pass: Pass): Promise<void> => {
+    if (!sharesWorkers || session.interruption) return
+    const { warn } = vitest.logger
+    // The pool's notices come once, with the search within the files.
+    vitest.logger.warn = () => {}
+    session.pass = pass
+    const [error] = (await vitest.runTestSpecifications(inNode)).unhandledErrors
+    session.interruption = (error as Error | undefined)?.message
+    vitest.logger.warn = warn
+  }
+  await searchBetween('list')
+  await searchBetween('between')
+  if (session.interruption) return
+  session.pass = 'within'
+  const { testModules, unhandledErrors } = await vitest.runTestSpecifications(inNode)
+  const { searched, unexplained } = session
   for (const module of testModules) {
     const [error] = module.errors()
     if (error?.name === 'ProcessStartError') session.interruption = error.message
     if (error)
       unexplained.push(`${session.relativePath(module.moduleId)} does not load: ${cutText(error.message, 300)}`)
   }
-  const isComplete = explained.length + unexplained.length >= testModules.length && unhandledErrors.length === 0
+  const isComplete = searched.length + unexplained.length >= testModules.length && unhandledErrors.length === 0
   if (!isComplete) session.interruption = (unhandledErrors[0] as Error | undefined)?.message ?? 'It was cancelled.'
   for (const { moduleId } of inBrowser) unexplained.push(`${session.relativePath(moduleId)} runs in a browser.`)
+  await searchBetween('between-again')
 }
 
 async function writeFixes(vitest: Vitest, session: Session): Promise<void> {
   const vite = await importBesideVitest<Vite>('vite')
   const specifications = vitest.state.getTestModules().map((module) => module.toTestSpecification())
-  session.startChecking()
+  session.pass = 'check'
   // The search has printed the pool's notices and its closing line.
   vitest.logger.warn = () => {}
   process.once('exit', () => {
@@ -103,7 +141,9 @@ async function writeFixes(vitest: Vitest, session: Session): Promise<void> {
   for (let fixers = [...session.fixers.values()]; fixers.length > 0; ) {
     for (const fixer of fixers) {
       await fixer.write(vite)
-      vitest.invalidateFile(fixer.path)
+      // Vite knows a symlinked file by its target.
+      for (const path of [fixer.path, tryOrUndefined(() => realpathSync(fixer.path))])
+        if (path) vitest.invalidateFile(path.replaceAll('\\', '/'))
       for (const fix of fixer.working) session.unchecked.add(fix)
     }
     const edited = fixers.filter(({ working }) => working.length > 0).map(({ path }) => path)
@@ -117,22 +157,24 @@ async function writeFixes(vitest: Vitest, session: Session): Promise<void> {
 
 /** Prints the outcome, writes the report, and returns the exit code. */
 function conclude(session: Session, mode: Mode): number {
-  const keyOf = ({ origin }: Session['explained'][number]): string => `${origin.file}\0${origin.project}`
-  const files = session.explained.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))
-  const findings = files.flatMap(({ origin, findings }) => findings.map((finding) => ({ origin, finding })))
+  const { searched: files, relativePath } = session
+  const findings = session.findings.toSorted(compareFindings)
+  const stuck = [...session.disk.stuck].map((path) => `${relativePath(path)} could not be put back between trials.`)
   const fixers = session.interruption ? [] : [...session.fixers.values()].sort((a, b) => (a.path < b.path ? -1 : 1))
   const fixes = fixers.flatMap((fixer) => fixer.fixes)
-  const tests = files.reduce((sum, each) => sum + each.tests, 0)
-  const total = `${findings.length === 0 ? 'No findings' : counted(findings.length, 'finding')} among ${counted(tests, 'test')} in ${counted(files.length, 'file')}.`
+  const tests = files.reduce((sum, each) => sum + each, 0)
+  const extent = session.interruption ? 'so far' : `among ${counted(tests, 'test')} in ${counted(files.length, 'file')}`
+  const total = `${findings.length === 0 ? 'No findings' : counted(findings.length, 'finding')} ${extent}.`
   const blocks = [
-    ...findings.map(({ origin, finding }) => describeFinding(finding, origin)),
+    ...findings.map((finding) => describeFinding(finding, relativePath)),
     ...fixers.flatMap((fixer) => describeFixes(fixer.fixes, session.relativePath(fixer.path))),
     ...session.unexplained.toSorted().map((line) => asOneLine(`NOT EXPLAINED  ${line}`)),
+    ...[...session.shortfalls, ...stuck].sort().map((line) => asOneLine(`INCOMPLETE  ${line}`)),
     mode.fix && fixes.length === 0 ? `${total} There is nothing to annotate.` : total,
   ]
   console.log(`\n${blocks.join('\n\n')}`)
   if (mode.report) {
-    const report = { findings: findings.map(({ origin, finding }) => toReportEntry(origin.file, finding)) }
+    const report = { findings: findings.map((finding) => toReportEntry(finding, relativePath)) }
     mkdirSync(dirname(mode.report), { recursive: true })
     writeFileSync(mode.report, `${JSON.stringify(report, undefined, 2)}\n`)
   }

@@ -1,31 +1,38 @@
-import { ancestorsOf, type Suite, snapshotNameOf, type Task, type Test, tasksIn } from '../../../shared/vitest/tasks.ts'
-import { asNeedOfAll, findCleanUpNeeds } from './clean-ups.ts'
-import type { Finding, Named } from './finding.ts'
-import { findState } from './relevance.ts'
-import { type Dependence, type SearchResult, search } from './search.ts'
-import type { FullResult, TrialFile } from './trial-file.ts'
+// Finds the tests of one file that depend on others, and the state through which they do.
+import { counted } from '../../../main/report/words.ts'
+import { ancestorsOf, type Suite, type Task, type Test } from '../../../shared/vitest/tasks.ts'
+import { commonSuiteOf, type Finding, findingOf, named, overlap, shareUnit } from './finding.ts'
+import { type Outlet, reportingTo } from './findings.ts'
+import { describeDuration, describeUntried } from './print.ts'
+import { asNeedOfAll, findCleanUpNeeds } from './search/clean-ups.ts'
+import { type Dependence, type Lab, verdictOf } from './search/lab.ts'
+import { Search, type SearchListener } from './search/search.ts'
+import type { TrialFile } from './trials/trial-file.ts'
 
-/** Finds the tests of one file that depend on others, and the state through which they do. */
+export interface FileResult {
+  dependences: Dependence<Test>[]
+  /** Each time. */
+  passAlone: Set<Task>
+}
+
+/** Beside one for each test, about how many trials a file takes, and how many more a finding does. */
+const TRIALS = { file: 4, finding: 12 }
+/** For a polluter that acts only sometimes, forks repeat both orders while that takes next to no time. */
+const REPEATS = { most: 10, milliseconds: 100 }
+/** A test that passes on a retry by chance does not do so this often in a row. */
+const RETRY_ROUNDS = 3
+
 export async function explainFile(
   loaded: TrialFile,
-  onProgress: (activity: string) => void,
-): Promise<SearchResult<Test> & { findings: Finding[] }> {
-  const suspects = new Map<Suite, Test>()
-  const trial = async (tests: Test[]): Promise<FullResult> => {
-    const result = await loaded.trial(tests)
-    if (tests.length === 1) for (const suite of result.cleanUpFailures.keys()) suspects.set(suite, tests[0] as Test)
-    return result
-  }
-  const result = await search(loaded.tests, trial, onProgress)
-  const named = namer(loaded)
+  { project, loadMs }: { project: string; loadMs: number },
+  outlet: Outlet,
+): Promise<FileResult> {
+  const { tests } = loaded
   const units = loaded.unitsUnder(new Map())
-  const findingOf = (dependence: Dependence<Test>, state: Finding['state'], toShare = dependence): Finding => {
+  const describe = (dependence: Dependence<Task>, toShare = dependence): Finding => {
     const suite = commonSuiteOf(toShare)
     return {
-      ...dependence,
-      test: named(dependence.test),
-      culprits: dependence.culprits.map(named),
-      state,
+      ...findingOf(dependence, project),
       commonSuite: suite === loaded.file ? undefined : named(suite),
       overlaps: overlap(dependence),
       mayBeHook: dependence.culprits
@@ -34,43 +41,83 @@ export async function explainFile(
       sharesProcess: shareUnit(toShare, units),
     }
   }
-  const findings: Finding[] = []
-  for (const dependence of result.dependences) {
-    const { kind, test, culprits } = dependence
-    onProgress(`reading the state behind finding ${findings.length + 1} of ${result.dependences.length}`)
-    const state =
-      kind === 'flaky'
-        ? undefined
-        : await findState(async (order) => {
-            const { outcomes, report } = await loaded.watch([...culprits, test], order)
-            return { report, actsAsAlone: outcomes.get(test)?.passed === (kind === 'broken-by') }
-          })
-    findings.push(findingOf(dependence, state))
+  const aloneOf = async (test: Task): Promise<string | undefined> => (await search.suspectOf(test))?.alone.state
+  const listener = reportingTo({ lab: loaded, outlet, describe, aloneOf })
+  const failedCleanUps = new Map<Suite, Test>()
+  const search: Search<Task> = new Search(notingCleanUps(loaded, failedCleanUps), listener)
+
+  const started = performance.now()
+  for (const [index, test] of tests.entries()) {
+    outlet.onActivity(`running each test alone, ${index + 1} of ${tests.length}`)
+    await search.suspectOf(test)
+    if (index === 0 && !loaded.isForked && tests.length > 1)
+      outlet.onRemark(forecast(tests.length, loadMs + performance.now() - started))
   }
-  const cleanUps = await findCleanUpNeeds(loaded, suspects)
-  for (const need of cleanUps) {
-    const isKnown = findings.some(({ test }) => test.index === named(need.test).index)
-    if (!isKnown) findings.push(findingOf(need, undefined, asNeedOfAll(need)))
+  const aloneMs = performance.now() - started
+  if (tests.length > 1) await tryOrders(loaded, search, outlet)
+  const untried = await search.findHidden(tests, aloneMs)
+  if (untried > 0) outlet.onShortfall(describeUntried(untried))
+  for (const test of tests.filter(({ retry, repeats }) => retry || repeats))
+    await tryAttempts(test, loaded, search, listener)
+
+  const dependences = search.dependences as Dependence<Test>[]
+  const cleanUps = await findCleanUpNeeds(loaded, failedCleanUps)
+  for (const need of cleanUps)
+    if (!dependences.some(({ test }) => test === need.test)) outlet.onFinding(describe(need, asNeedOfAll(need)))
+  const passAlone = new Set<Task>()
+  for (const test of tests) if ((await aloneOf(test)) === 'pass') passAlone.add(test)
+  for (const { kind, test } of dependences) if (kind === 'flaky') passAlone.delete(test)
+  return { dependences: [...dependences, ...cleanUps.map(asNeedOfAll)], passAlone }
+}
+
+async function tryOrders(loaded: TrialFile, search: Search<Task>, outlet: Outlet): Promise<void> {
+  const { tests, shuffled, isForked } = loaded
+  let left = isForked ? REPEATS.milliseconds : 0
+  for (let round = 0; round === 0 || (round < REPEATS.most && left > 0); round++) {
+    for (const order of [...(shuffled && round === 0 ? [shuffled] : []), tests, tests.toReversed()]) {
+      outlet.onActivity('running the tests together')
+      left -= (await search.tryOrder(order)).milliseconds
+    }
   }
-  findings.sort((a, b) => a.test.index - b.test.index)
-  return { ...result, dependences: [...result.dependences, ...cleanUps.map(asNeedOfAll)], findings }
 }
 
-export function commonSuiteOf({ test, culprits }: Dependence<Test>): Suite {
-  return ancestorsOf(test).find((suite) => culprits.every((each) => ancestorsOf(each).includes(suite))) ?? test.file
+/** A retry or a repeat meets what the attempt before it has left, on stock Vitest but not on the pool. */
+async function tryAttempts(
+  test: Test,
+  loaded: TrialFile,
+  search: Search<Task>,
+  listener: SearchListener<Task>,
+): Promise<void> {
+  const suspect = await search.suspectOf(test)
+  if (!suspect || (suspect.alone.state === 'pass' && !test.repeats)) return
+  if (search.dependences.some((each) => each.test === test && each.kind === 'flaky')) return
+  let outcome = suspect.alone
+  for (let round = 0; round < RETRY_ROUNDS; round++) {
+    outcome = (await loaded.runAsWritten([test])).outcomes.get(test) ?? suspect.alone
+    if (outcome.state === suspect.alone.state) return
+  }
+  if (!(await suspect.isSteady())) return
+  await listener.onGroup([search.add({ ...verdictOf(suspect.alone, outcome), test, culprits: [test] })])
 }
 
-export function overlap({ test, culprits }: Dependence<Test>): boolean {
-  return [test, ...culprits].every(({ concurrent }) => concurrent)
+/** Keeps, for each suite, a test after which alone its clean-up has failed. */
+function notingCleanUps(loaded: TrialFile, failed: Map<Suite, Test>): Lab<Task> {
+  return {
+    async trial(order, options) {
+      const result = await loaded.trial(order, options)
+      if (order.length === 1) for (const suite of result.cleanUpFailures.keys()) failed.set(suite, order[0] as Test)
+      return result
+    },
+    pathOf: loaded.pathOf,
+    hasLeftFiles: (test) => loaded.hasLeftFiles(test),
+    takeBackFiles: (test) => loaded.takeBackFiles(test),
+    get isForked() {
+      return loaded.isForked
+    },
+  }
 }
 
-export function shareUnit({ test, culprits }: Dependence<Test>, units: Test[][]): boolean {
-  const unit = units.find((tests) => tests.includes(test))
-  return culprits.every((culprit) => unit?.includes(culprit))
-}
-
-/** A task's index stays the same when its file is annotated and loaded again. */
-export function namer({ file }: TrialFile): (task: Task) => Named {
-  const indexes = new Map([...tasksIn(file)].map((task, index) => [task, index]))
-  return (task) => ({ name: snapshotNameOf(task), index: indexes.get(task) as number, line: task.location?.line })
+function forecast(tests: number, trialMs: number): string {
+  const [all, each] = [tests + TRIALS.file, TRIALS.finding].map((trials) => describeDuration(trials * trialMs))
+  return `each trial loads the file again, so its ${counted(tests, 'test')} will take about ${all}, and about ${each} more for each finding.`
 }

@@ -6,8 +6,10 @@ const INTERVAL_MS = { terminal: 250, log: 5000 }
 const QUIET_MS = 1000
 
 /** Says what is going on, once the work has taken a while. */
-export class Progress {
+export class ProgressLine {
   readonly #stream: WriteStream
+  /** Files that run side by side take turns, so the last line is not enough. */
+  readonly #logged = new Set<string>()
   #text = ''
   #timer: NodeJS.Timeout
 
@@ -18,6 +20,11 @@ export class Progress {
 
   set(text: string): void {
     this.#text = text
+  }
+
+  /** Prints a line that stays. */
+  say(text: string): void {
+    this.#stream.write(`${this.#stream.isTTY ? '\r\x1b[K' : ''}${asOneLine(`[vitest-isolate] ${text}`)}\n`)
   }
 
   stop(): void {
@@ -33,9 +40,11 @@ export class Progress {
 
   #show(): void {
     const { isTTY, columns } = this.#stream
-    const line = asOneLine(`[vitest-isolate] ${this.#text}`)
-    if (this.#text) this.#stream.write(isTTY ? `\r\x1b[K${line.slice(0, (columns || 80) - 1)}` : `${line}\n`)
-    const wait = isTTY || !this.#text ? INTERVAL_MS.terminal : INTERVAL_MS.log
-    this.#timer = setTimeout(() => this.#show(), wait).unref()
+    const text = this.#text
+    const isLogged = text !== '' && !isTTY && !this.#logged.has(text)
+    if (isLogged && this.#logged.add(text)) this.say(text)
+    else if (text && isTTY)
+      this.#stream.write(`\r\x1b[K${asOneLine(`[vitest-isolate] ${text}`).slice(0, (columns || 80) - 1)}`)
+    this.#timer = setTimeout(() => this.#show(), isLogged ? INTERVAL_MS.log : INTERVAL_MS.terminal).unref()
   }
 }

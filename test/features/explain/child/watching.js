@@ -19,7 +19,10 @@ export function expectFoundAndUndone(cases) {
 export function changesOf(functions, observers = []) {
   const budgets = { ...DEFAULT_BUDGETS, maxNodes: 2000 }
   const watch = new StateWatch({ vi, budgets, assertionPrototype: chai.Assertion.prototype, withRealBuiltins })
-  watch.record([...observers, ...functions], [])
+  watch.record(
+    [...observers, ...functions].map((each) => [each]),
+    [],
+  )
   for (const each of functions) each()
   const { changes, isCut } = watch.finish([])
   watch.finish(changes.map(({ id }) => id))

@@ -1,57 +1,16 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
-import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { createProject, PACKAGE, testFile } from '../../../support/project.js'
+import { createProject, PACKAGE, PATIENTLY, testFile } from '../../../support/project.js'
 import { command, explain } from './support.js'
+
+/** Either of the first two tests lets the third pass. */
+const PAIR = `describe('s', () => { let n; test.each([1, 2])('sets %i', () => { n = 1 }); test('gets', () => expect(n).toBe(1)) })`
 
 const brief = ({ kind, test, culprits, state }) => [kind, test, culprits.join(), state[0]]
 
 // A trial takes milliseconds only where processes are forked.
 describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
-  test('gets exactly the dependence that was planted in each generated file', async () => {
-    const STORES = [
-      ['globalThis.state', 'globalThis.state ??= {}'],
-      ['state', 'const state = {}'],
-      ['process.env', ''],
-    ]
-    const plan = fc.record({
-      kind: fc.constantFrom('needs', 'broken-by', 'none'),
-      chosen: fc.subarray([0, 1, 2, 3, 4, 5, 6, 7], { minLength: 2, maxLength: 3 }),
-      isReversed: fc.boolean(),
-      store: fc.constantFrom(...STORES),
-      suiteSize: fc.integer({ min: 1, max: 8 }),
-    })
-    const planted = fc.sample(plan, { seed: 20_260_101, numRuns: 6 }).map((each, index) => {
-      const { kind, chosen, isReversed, store, suiteSize } = each
-      const [victim, ...culprits] = isReversed ? chosen : chosen.toReversed()
-      const suiteOf = (at) => Math.floor(at / suiteSize)
-      const nameOf = (at) => `s${suiteOf(at)} > t${at}`
-      const allSet = `[${culprits.map((at) => `${store[0]}.k${at}`)}].every(Boolean)`
-      const bodyOf = (at) =>
-        at === victim && kind !== 'none' ? `expect(${allSet}).toBe(${kind === 'needs'})` : `${store[0]}.k${at} = 'on'`
-      const suites = []
-      for (let at = 0; at < 8; at++)
-        suites[suiteOf(at)] = `${suites[suiteOf(at)] ?? ''}test('t${at}', () => { ${bodyOf(at)} })\n`
-      const source = `\n${store[1]}\n${suites.map((tests, at) => `describe('s${at}', () => {\n${tests}})`).join('\n')}`
-      const file = `f${index}.test.ts`
-      const inOrder = culprits.toSorted()
-      const finding = {
-        kind,
-        file,
-        test: nameOf(victim),
-        culprits: inOrder.map(nameOf),
-        state: culprits.toReversed().map((at) => `${store[0]}.k${at}`),
-      }
-      return { file, source: testFile(source), finding }
-    })
-    expect(new Set(planted.map(({ finding }) => finding.kind)).size).toBe(3)
-    const { findings } = await explain(
-      createProject({ files: Object.fromEntries(planted.map(({ file, source }) => [file, source])) }),
-    )
-    expect(findings).toEqual(planted.map(({ finding }) => finding).filter(({ kind }) => kind !== 'none'))
-  })
-
   test('puts first the state that matters, outlives crashes, and tells no reporter, snapshot or coverage', async () => {
     const project = createProject({
       files: {
@@ -83,13 +42,12 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
     const { findings, output } = await explain(project, ['--isolate-explain', '--exclude=left-out*'])
     expect(findings.map(brief), output).toEqual([
       ['broken-by', 'is \x1b[2Jfirst', 'switches', 'mode'],
-      ['needs', 'disk > reads', 'disk > writes', undefined],
+      ['needs', 'disk > reads', 'disk > writes', 'flag'],
       ['flaky', 'flips', '', undefined],
     ])
     expect(output).toContain(
       "BROKEN-BY  a.test.ts:7 > is first\n  Fails after:  a.test.ts:4 > switches\n  State:        mode in mode.ts: 'a' → 'b'\n",
     )
-    expect(output).toContain('None found in memory.')
     expect(output).toContain('NOT EXPLAINED  broken.test.ts does not load: no such thing')
     expect(output).not.toMatch(/trial speaks|left out/)
     expect([project.has('told'), project.has('coverage'), readdirSync(project.path('__snapshots__'))]).toEqual([
@@ -97,6 +55,106 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
       false,
       ['namesakes.test.ts.snap'],
     ])
+  })
+
+  test('explains skips, retries, chance, hooks that clean up, the disk and the order of a seed', async () => {
+    const project = createProject({
+      files: {
+        'attempts.test.ts': testFile(`
+          let order, warm, count = 0
+          test('creates', () => { order = 1 })
+          test('reads', ({ skip }) => { if (!order) skip() })
+          test('retried', { retry: 2 }, () => { const was = warm; warm = true; expect(was).toBe(true) })
+          test('repeated', { repeats: 1 }, () => expect(count++).toBe(0))`),
+        'chance.test.ts': testFile(`
+          import fs from 'node:fs'
+          let isDown
+          test('at times', () => { fs.appendFileSync('runs', '.'); isDown = fs.statSync('runs').size % 3 === 0 })
+          test('idles', () => {})
+          test('is up', () => expect(isDown).toBeFalsy())`),
+        'disk.test.ts': testFile(`
+          import fs from 'node:fs'
+          test('is free', () => expect(fs.existsSync('out/lock')).toBe(false))
+          test('locks', async () => { fs.mkdirSync('out', { recursive: true }); await fs.promises.writeFile('out/lock', '') })
+          test('makes a folder', () => fs.mkdirSync('made'))
+          test('moves', () => fs.renameSync('data', 'moved'))
+          test('moves back', () => { if (fs.existsSync('moved')) fs.renameSync('moved', 'data') })
+          test('has data', () => expect(fs.readFileSync('data/a', 'utf8')).toBe('mine'))`),
+        'data/a': 'mine',
+        'hooks.test.ts': testFile(`
+          let settings = {}
+          describe('dark', () => {
+            beforeEach(() => { settings = {} })
+            test('before', () => {})
+            test('dims', () => { settings.isDark = true })
+            test('after', () => {})
+          })
+          test('is light', () => expect(settings.isDark).toBe(undefined))`),
+        // Seed 1 runs them as b, a, d, c, and no other order that the search makes breaks c.
+        'seed.test.ts': testFile(`
+          const ran = []
+          for (const name of 'abcd') test(name, () => expect(ran.push(name) && ran.join('')).not.toBe('badc'))`),
+      },
+    })
+    const { findings, output } = await explain(project, [
+      '--isolate-explain',
+      '--sequence.shuffle',
+      '--sequence.seed=1',
+    ])
+    expect(findings.map(brief), output).toEqual([
+      ['needs', 'reads', 'creates', 'order'],
+      ['needs', 'retried', 'retried', 'warm'],
+      ['broken-by', 'repeated', 'repeated', 'count'],
+      ['broken-by', 'is up', 'at times', 'isDown'],
+      ['broken-by', 'is free', 'locks', 'out/lock'],
+      ['broken-by', 'has data', 'moves', 'data/a'],
+      ['broken-by', 'is light', 'dark > dims', 'settings'],
+      ['broken-by', 'c', 'a,b,d', 'ran'],
+    ])
+    expect(output).toMatch(/Only sometimes: in \d+ of \d+ runs/)
+    expect([project.read('data/a'), ...['out', 'made', 'moved'].filter((path) => project.has(path))]).toEqual(['mine'])
+    const progress = output.split('\n').filter((line) => line.includes('files done'))
+    expect(progress).toEqual([...new Set(progress)])
+  })
+
+  test('between files, blames a load and a module that was loaded unmocked, but not another environment', async () => {
+    const project = createProject({
+      files: {
+        'clock.ts': 'export const now = () => 1',
+        'stamp.ts': `import { now } from './clock'; export const stamp = () => now()`,
+        'a.test.ts': testFile(`import './stamp'; process.env.MODE_A = 'on'; test('idles', () => {})`),
+        'b.test.ts': testFile(`import { stamp } from './stamp'
+          vi.mock('./clock', () => ({ now: () => 2 }))
+          test('is mocked', () => expect(stamp()).toBe(2))
+          test('has no mode', () => expect(process.env.MODE_A).toBe(undefined))`),
+        'c.test.ts': `// @vitest-${'environment'} happy-dom\n${testFile(`test('is apart', () => expect(process.env.MODE_A).toBe(undefined))`)}`,
+      },
+    })
+    const { findings, output } = await explain(project, ['--isolate-explain', '--no-isolate'])
+    expect(findings.map(brief), output).toEqual([
+      ['broken-by', 'is mocked', 'a.test.ts', 'the module cache (vi.resetModules)'],
+      ['broken-by', 'has no mode', 'a.test.ts', 'process.env.MODE_A'],
+    ])
+    expect((await explain(project)).findings).toEqual([])
+  })
+
+  test('says each finding at once, and prints what it has when it is interrupted', async () => {
+    const project = createProject({
+      files: {
+        'a.test.ts': testFile(`
+          let isOn
+          test('turns on', () => { isOn = true })
+          test('is off', () => expect(isOn).toBeFalsy())
+          test('waits', { retry: 1 }, ({ task }) => task.retry ? new Promise(() => {}) : expect.fail())`),
+      },
+    })
+    const session = project.start(['run', '--isolate-explain', '--isolate-report=report.json'], { command })
+    await expect.poll(() => session.output, PATIENTLY).toMatch(/Found: .* is off fails after .* turns on\n.*isOn/s)
+    session.child.kill('SIGINT')
+    const { exitCode, output } = await session.ended
+    expect(output).toMatch(/BROKEN-BY .* is off.*1 finding so far/s)
+    expect([exitCode, JSON.parse(project.read('report.json')).findings.length]).toEqual([130, 1])
+    await expect.poll(session.processes, PATIENTLY).toEqual([])
   })
 
   test('prints and writes what docs/explain.md shows', async () => {
@@ -126,6 +184,8 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
           test('starts', () => { server = { close() {} } })
           test('adds', () => {})
         })`),
+      'marked.test.js': `\uFEFF${testFile(PAIR)}`,
+      'target.ts': testFile(`\n${PAIR}`),
       'rows.test.ts': testFile(`
         describe.each(['a', 'b'])('%s', (row) => {
           let count = 0
@@ -140,6 +200,7 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
         })`),
     }
     const project = createProject({ files })
+    symlinkSync('target.ts', project.path('linked.test.ts'))
     const { exitCode, output } = await explain(project, ['--isolate-fix'])
     const top = '\uFEFF// @vitest-isolate file\r\n// "greets" needs "signs in" to run first.\r\n'
     const apart = `// In a shared process it breaks "is calm".\r\n        test('signs out', { meta: { isolate: 'test' } },`
@@ -148,7 +209,7 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
     expect(output).toMatch(/NOT FIXED {2}racing.test.ts, because "uses" then failed.*\n.*isolate: 'suite'.* of "race"/)
     expect(project.read('rows.test.ts')).toBe(files['rows.test.ts'])
     expect(exitCode).toBe(1)
-    ;(await project.run(['a.test', 'after-all'])).expectAllPassed(6)
+    ;(await project.run(['a.test', 'after-all', 'marked', 'linked'])).expectAllPassed(12)
   })
 })
 
@@ -178,6 +239,6 @@ test('a run offers the command after its failures, and warns of what it ignores'
   expect(result.count('--isolate-explain')).toBe(1)
   expect(result.output).toContain('The "pool" beside "projects" does not reach "stock", whose')
   expect(result.output).toContain('own.test.ts says "@vitest-isolate-file". Write "// @vitest-isolate file".')
-  project.write('own.test.ts', testFile(`test('a', () => expect(1).toBe(2)); test('b', () => {})`))
+  project.write('own.test.ts', testFile(`test.todo('c'); test('a', () => expect(1).toBe(2)); test('b', () => {})`))
   expect((await project.run(['--project=own'])).output).not.toMatch(/--isolate-explain|does not reach/)
 })

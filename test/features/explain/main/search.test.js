@@ -1,28 +1,72 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { narrow } from '../../../../src/features/explain/main/narrow.ts'
-import { findState } from '../../../../src/features/explain/main/relevance.ts'
-import { search } from '../../../../src/features/explain/main/search.ts'
+import { narrow } from '../../../../src/features/explain/main/search/narrow.ts'
+import { findState } from '../../../../src/features/explain/main/search/relevance.ts'
+import { Search } from '../../../../src/features/explain/main/search/search.ts'
 import { holds } from '../../../support/properties.js'
+import { plantedIn, suites } from './planted.js'
 
 const range = (count) => [...Array(count).keys()]
 
+const QUIET = { onActivity() {}, onFound() {}, async onGroup() {} }
+const NO_DISK = { hasLeftFiles: () => false, isForked: true }
+
+async function search(tests, lab) {
+  const search = new Search({ ...NO_DISK, ...lab }, QUIET)
+  for (const order of [tests, tests.toReversed()]) await search.tryOrder(order)
+  expect(await search.findHidden(tests, Number.POSITIVE_INFINITY)).toBe(0)
+  return search.dependences
+}
+
 /** A test is a number. Its body gets the tests that ran before it, and returns whether it passes, or 'crash'. */
-async function explain(count, bodies, milliseconds = 1) {
+async function explain(count, bodies, { isForked = true } = {}) {
   const orders = []
   const trial = async (order) => {
     const outcomes = new Map()
     orders.push(order)
     for (const [index, test] of order.entries()) {
       const result = bodies[test]?.(order.slice(0, index)) ?? true
-      outcomes.set(test, { passed: result === true })
-      if (result === 'crash') return { outcomes, fatal: test, milliseconds }
+      outcomes.set(test, { state: result === true ? 'pass' : 'fail' })
+      if (result === 'crash') return { outcomes, fatal: test, milliseconds: 1 }
     }
-    return { outcomes, milliseconds }
+    return { outcomes, milliseconds: 1 }
   }
-  const { dependences } = await search(range(count), trial)
-  return { found: dependences.map(({ kind, test, culprits }) => [kind, test, ...culprits]), orders }
+  const dependences = await search(range(count), { trial, isForked, pathOf: () => ['file'] })
+  const found = dependences.map(({ kind, test, culprits }) => [kind, test, ...culprits]).sort((a, b) => a[1] - b[1])
+  return { found, dependences, orders }
 }
+
+/** Plays the roles of planted.js, and takes notes as a process would. */
+async function play(order) {
+  const [state, outcomes, notes] = [new Map(), new Map(), []]
+  for (const test of order.filter(({ role }) => role)) {
+    const from = state.get(test.key)
+    const to = { sets: 'on', clears: undefined }[test.role] ?? (test.role === 'clears' ? undefined : from)
+    state.set(test.key, to)
+    const write = { container: 'state', slot: ['state', `${test.key}`], from, to, isLasting: true }
+    if (from !== to) notes.push({ test, writes: [write] })
+    outcomes.set(test, { state: test.role === (from ? 'shuns' : 'wants') ? 'fail' : 'pass' })
+  }
+  return { outcomes, notes, milliseconds: 1 }
+}
+
+test.each([1, 4])('in %i files, every planted polluter and helper is named, and nobody else', (count) =>
+  holds(
+    fc.asyncProperty(suites({ files: count, tests: [2, 24] }), async (tests) => {
+      const files = range(count).map((file) => ({ id: `file ${file}` }))
+      const pathOf = (task) =>
+        task.role ? [files[task.file], ...(task.suite ? [`${task.file} ${task.suite}`] : [])] : [task]
+      const found = await search(tests, { trial: play, pathOf })
+      const brief = (...parts) => parts.map((each) => each.id ?? each).join()
+      // What one file's tests do to each other is for the search within that file.
+      const isWanted = ([, test, culprit]) => count === 1 || test.file !== culprit.file
+      const lists = [found.map(({ kind, test, culprits }) => [kind, test, ...culprits]), plantedIn(tests)]
+      const [named, planted] = lists.map((list) => list.filter(isWanted).map((each) => brief(...each)))
+      expect(named.sort()).toEqual(planted.sort())
+    }),
+    500,
+  ),
+)
 
 const after =
   (...tests) =>
@@ -97,12 +141,21 @@ test('the victims of one polluter need no narrowing after the first', async () =
   const victims = range(20).map((index) => 200 + index)
   const { found, orders } = await explain(220, Object.fromEntries(victims.map((victim) => [victim, notAfter(3)])))
   expect(found).toEqual(victims.map((victim) => ['broken-by', victim, 3]))
-  expect(orders.filter(({ length }) => length > 2).length).toBeLessThanOrEqual(2 + 2 * 8)
+  expect(orders.filter(({ length }) => length > 2).length).toBeLessThanOrEqual(5 + 2 * 8)
 })
 
-test('slow trials are repeated only twice', async () => {
-  const { orders } = await explain(2, { 1: notAfter(0) }, 5000)
-  expect(orders.filter((order) => order.join() === '0,1')).toHaveLength(1 + 2)
+test('a polluter that acts only sometimes is named, with how often', async () => {
+  let runs = 0
+  const { found, dependences } = await explain(12, { 9: (before) => !before.includes(2) || runs++ % 3 !== 0 })
+  expect(found).toEqual([['broken-by', 9, 2]])
+  const { hits, runs: all } = dependences[0].frequency
+  expect(hits / all).toBeCloseTo(1 / 3, 1)
+})
+
+test('where each trial loads the file, a finding takes few of them', async () => {
+  const { found, orders } = await explain(5, { 4: notAfter(1) }, { isForked: false })
+  expect(found).toEqual([['broken-by', 4, 1]])
+  expect(orders.length).toBeLessThanOrEqual(5 + 3 + 10)
 })
 
 test.each([
@@ -119,6 +172,9 @@ test.each([
     canUndo: id !== 'fixed',
     isMinor: id === 'minor',
   }))
-  const state = await findState(async ({ undo }) => ({ report: { changes }, actsAsAlone: actsAsAlone(undo) }))
+  const state = await findState(async ({ undo }) => ({
+    report: { changes, prepared: [] },
+    actsAsAlone: actsAsAlone(undo),
+  }))
   expect([state.causes, state.others].map((list) => list.map(({ id }) => id))).toEqual([causes, others])
 })

@@ -1,6 +1,7 @@
 // Writes annotations into the source of a test file, and leaves every other character as it is.
 import MagicString from 'magic-string'
 import { readAnnotation } from '../../../../options/annotation.ts'
+import { peek } from '../../../../shared/sanitize/reading.ts'
 import { lineStartsOf, type Node } from './syntax.ts'
 
 export interface Edit {
@@ -8,6 +9,8 @@ export interface Edit {
   isolate: 'file' | 'suite' | 'test'
   /** Of the suite or the test, as Vitest gives it: both count from 1. */
   location?: { line: number; column: number } | undefined
+  /** Its own name, which of the file's tasks with that name it is, and how many of them there are. */
+  title?: { name: string; index: number; count: number } | undefined
   comment: string
 }
 
@@ -21,7 +24,7 @@ const DIRECTIVE = /^\s*\/[/*]\s*(?:@ts-|[\w-]+-(?:ignore|disable)|(?:v8|c8|istan
 
 /** One call may make several suites, and a file may belong to several projects. The first edit counts. */
 export function onePerPlace<Each extends Edit>(edits: Each[]): Each[] {
-  return [...new Map(edits.toReversed().map((edit) => [JSON.stringify(edit.location), edit])).values()]
+  return [...new Map(edits.toReversed().map((edit) => [JSON.stringify(edit.location ?? edit.title), edit])).values()]
 }
 
 /** `nodes` are those of `source`, which has no byte order mark. Throws an `UnsafeEditError` rather than guess. */
@@ -37,6 +40,8 @@ export function annotate(source: string, path: string, nodes: Node[], edits: Edi
 class Editor {
   readonly #source: string
   readonly #nodes: Node[]
+  /** Those that may declare a task, in the order of their first arguments. */
+  readonly #calls: Node[]
   readonly #text: MagicString
   readonly #lines: number[]
   readonly #newline: string
@@ -44,6 +49,9 @@ class Editor {
   constructor(source: string, nodes: Node[]) {
     this.#source = source
     this.#nodes = nodes
+    this.#calls = nodes
+      .filter((node) => node.type === 'CallExpression' && (node.arguments?.length ?? 0) >= 2)
+      .sort((a, b) => argumentStart(a) - argumentStart(b))
     this.#text = new MagicString(source)
     this.#lines = lineStartsOf(source)
     this.#newline = /\r\n|\n|\r/.exec(source)?.[0] ?? '\n'
@@ -61,8 +69,8 @@ class Editor {
     this.#text.prependLeft(top, `// @vitest-isolate file${this.#newline}// ${asComment(comment)}${this.#newline}`)
   }
 
-  annotateCall({ isolate, location, comment }: Edit): void {
-    const call = this.#callAt(location)
+  annotateCall({ isolate, location, title, comment }: Edit): void {
+    const call = this.#callNamed(title) ?? this.#callAt(location)
     const [name, second, third] = call.arguments as [Node, Node, Node?]
     const quote = /['"]/.exec(this.#source[name.start] ?? '')?.[0] ?? /from\s*(['"])/.exec(this.#source)?.[1] ?? "'"
     const field = `isolate: ${quote}${isolate}${quote}`
@@ -77,14 +85,23 @@ class Editor {
     this.#commentOn(call, second, asComment(comment))
   }
 
+  /**
+   * Vitest gives no location in a symlinked file, and a wrong one after a byte order mark. Where as many calls spell the
+   * name out as there are tasks with it, none is needed.
+   */
+  #callNamed(title: Edit['title']): Node | undefined {
+    const textOf = (node: Node | undefined): unknown =>
+      node?.quasis?.length === 1 ? peek(node.quasis[0]?.value, 'cooked') : node?.value
+    const calls = this.#calls.filter((call) => textOf(call.arguments?.[0]) === title?.name && this.#isVitests(call))
+    return calls.length === title?.count ? calls[title.index] : undefined
+  }
+
   /** Vitest points at the name or the parenthesis of a call, which may be the last of a chain. */
   #callAt(location: Edit['location']): Node {
-    const offset = location ? (this.#lines[location.line - 1] ?? -1) + location.column - 1 : -1
-    const argumentStart = (node: Node): number => node.arguments?.[0]?.start ?? -1
-    const [call] = this.#nodes
-      .filter((node) => node.type === 'CallExpression' && (node.arguments?.length ?? 0) >= 2)
-      .filter((node) => node.start <= offset + 1 && offset <= argumentStart(node))
-      .sort((a, b) => argumentStart(a) - argumentStart(b))
+    if (!location)
+      throw new UnsafeEditError('Vitest does not say where it is declared, and no call spells out its name')
+    const offset = (this.#lines[location.line - 1] ?? -1) + location.column - 1
+    const call = this.#calls.find((node) => node.start <= offset + 1 && offset <= argumentStart(node))
     if (!call || !this.#isVitests(call)) throw new UnsafeEditError('no call of describe or test in this file makes it')
     return call
   }
@@ -151,6 +168,10 @@ class Editor {
     )
     return /^[ \t]*$/.test(before) ? before : undefined
   }
+}
+
+function argumentStart(call: Node): number {
+  return call.arguments?.[0]?.start ?? -1
 }
 
 function propertyOf({ properties = [] }: Node, name: string, subject: string): Node | undefined {

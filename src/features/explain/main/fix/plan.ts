@@ -1,10 +1,9 @@
 // Chooses the narrowest annotations under which the tests that need others pass, and no other test starts to fail.
-import { ancestorsOf, type Suite, type Task, type Test } from '../../../../shared/vitest/tasks.ts'
-import { commonSuiteOf, namer, overlap, shareUnit } from '../explain-file.ts'
-import type { Named } from '../finding.ts'
-import { narrow } from '../narrow.ts'
-import type { Dependence, SearchResult } from '../search.ts'
-import type { Marks, TrialFile } from '../trial-file.ts'
+import { ancestorsOf, type Suite, type Task, type Test, tasksIn } from '../../../../shared/vitest/tasks.ts'
+import { commonSuiteOf, type Named, named, overlap, shareUnit } from '../finding.ts'
+import type { Dependence } from '../search/lab.ts'
+import { narrow } from '../search/narrow.ts'
+import type { Marks, TrialFile } from '../trials/trial-file.ts'
 import type { Edit } from './editor.ts'
 
 /** The annotations that make one suite, or the file, share a process. They are written together or not at all. */
@@ -18,19 +17,27 @@ export interface Fix {
 
 type Need = Dependence<Test>
 
-export async function planFixes(loaded: TrialFile, { dependences, passAlone }: SearchResult<Test>): Promise<Fix[]> {
+export async function planFixes(loaded: TrialFile, dependences: Need[], passAlone: Set<Task>): Promise<Fix[]> {
   const { file, tests } = loaded
-  const named = namer(loaded)
   const units = loaded.unitsUnder(new Map())
   // A test that needs a later one fails on every pool, unless the two overlap.
   const isInOrder = ({ test, culprits }: Need): boolean =>
     culprits.every((each) => tests.indexOf(each) < tests.indexOf(test))
-  const needs = dependences.filter((need) => need.kind === 'needs' && (isInOrder(need) || overlap(need)))
+  const curable = dependences.filter(
+    (need) => need.kind === 'needs' && !need.frequency && (isInOrder(need) || overlap(need)),
+  )
+  // Of the culprits that each suffice, those that share a process with the test already, or else the nearest.
+  const rankOf = (need: Need): number =>
+    shareUnit(need, units) ? Number.MAX_SAFE_INTEGER : ancestorsOf(commonSuiteOf(need)).length
+  const best = new Map(
+    curable.toSorted((a, b) => rankOf(a) - rankOf(b)).map((need) => [need.isCleanUp ? need : need.test, need]),
+  )
+  const needs = curable.filter((need) => best.get(need.isCleanUp ? need : need.test) === need)
   const scopes = groupByScope(needs.filter((need) => !shareUnit(need, units)))
   const marks: Marks = new Map([...scopes.keys()].map((scope) => [scope, 'suite']))
   const editOf = (task: Task, isolate: Edit['isolate'], comment: string): Fix['edits'][number] => ({
     ...{ isolate, comment, target: named(task) },
-    location: task === file ? undefined : task.location,
+    ...(task !== file && { location: task.location, title: titleOf(task) }),
   })
   const fixes: Fix[] = []
   for (const [scope, own] of scopes) {
@@ -51,7 +58,9 @@ export async function planFixes(loaded: TrialFile, { dependences, passAlone }: S
       : 'a meta.isolate keeps these tests apart'
     // One call may make several suites, and its annotation reaches them all.
     const isTwin = (suite: Suite): boolean =>
-      suite !== scope && scope !== file && JSON.stringify(suite.location) === JSON.stringify(scope.location)
+      suite !== scope &&
+      scope.location !== undefined &&
+      JSON.stringify(suite.location) === JSON.stringify(scope.location)
     const reached = tests.filter((test) => passAlone.has(test) && ancestorsOf(test).some(isTwin))
     fixes.push({
       edits,
@@ -97,13 +106,13 @@ async function findSpoilers(
     const members = unit.filter((test) => !spoilers.has(test))
     const { outcomes, fatal } = await loaded.trial(members)
     const victim = members.find(
-      (test) => test === fatal || (mustPass.includes(test) && outcomes.get(test)?.passed === false),
+      (test) => test === fatal || (mustPass.includes(test) && outcomes.get(test)?.state === 'fail'),
     )
     if (!victim) return spoilers
     const before = members.slice(0, members.indexOf(victim))
     const failsWith = async (others: Test[]): Promise<boolean> => {
       const order = [...before.filter((test) => needed.has(test) || others.includes(test)), victim]
-      return (await loaded.trial(order)).outcomes.get(victim)?.passed !== true
+      return (await loaded.trial(order)).outcomes.get(victim)?.state !== 'pass'
     }
     const bystanders = before.filter((test) => !needed.has(test))
     if (bystanders.length > 0 && !(await failsWith([]))) {
@@ -124,6 +133,11 @@ function describe([first, ...rest]: Need[]): string {
   const others =
     rest.length === 0 ? '' : ` ${rest.length} more ${rest.length === 1 ? 'test needs' : 'tests need'} others.`
   return `${quote(test)} needs ${named}${more} to run first.${others}`
+}
+
+function titleOf(task: Task): Edit['title'] {
+  const namesakes = [...tasksIn(task.file)].filter(({ name }) => name === task.name)
+  return { name: task.name, index: namesakes.indexOf(task), count: namesakes.length }
 }
 
 function quote({ name }: Test): string {

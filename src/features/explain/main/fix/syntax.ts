@@ -18,6 +18,7 @@ export interface Node {
   imported?: Node
   arguments?: Node[]
   properties?: Node[]
+  quasis?: Node[]
 }
 
 export interface Vite {

@@ -1,13 +1,16 @@
 // `vi.doMock` holds for the rest of a file. Vitest queues it, and registers it at the next import.
-import type { Mocker, ModuleMock } from '../../../child/vitest/internals.ts'
-import type { Container, Slots } from './containers.ts'
-import type { Recorder } from './recorder.ts'
+import type { Mocker, ModuleMock } from '../../../../child/vitest/internals.ts'
+import type { Container, Contents } from '../containers.ts'
+import type { Recorder } from '../recorder.ts'
 
 export function recordModuleMocks(recorder: Recorder, mocker: Mocker): void {
   const { registryByUrl, registryById } = mocker.getMockerRegistry()
-  const first = [...registryByUrl.values()]
-  const read = (): Slots => {
-    const mocks: Slots = new Map([...registryByUrl.values()].map((mock) => [mock.raw, mock]))
+  let first: ModuleMock[]
+  const keep = (): void => {
+    first = [...registryByUrl.values()]
+  }
+  const read = (): Contents => {
+    const mocks: Contents = new Map([...registryByUrl.values()].map((mock) => [mock.raw, mock]))
     for (const pending of mocker.constructor.pendingIds) {
       if (pending.action === 'mock') mocks.set(pending.id, pending)
       else mocks.delete(pending.id)
@@ -24,7 +27,7 @@ export function recordModuleMocks(recorder: Recorder, mocker: Mocker): void {
       registryById.set(mock.id, mock)
     }
   }
-  const container: Container = { shape: 'object', read, restore }
-  const show = (mock: unknown): string => (first.includes(mock as ModuleMock) ? 'mocked' : 'mocked by the test')
+  const container: Container = { shape: 'object', read, restore, keep }
+  const show = (mock: unknown): string => (first.includes(mock as ModuleMock) ? 'mocked' : 'mocked anew')
   recorder.record({ container, place: { kind: 'module', root: 'vi.doMock', steps: [], isCall: true }, show })
 }

@@ -1,8 +1,8 @@
 // An `afterAll` may need tests too, as one that closes what the first test opened. On the pool it follows each test.
-import { ancestorsOf, type Suite, type Test } from '../../../shared/vitest/tasks.ts'
+import { ancestorsOf, type Suite, type Test } from '../../../../shared/vitest/tasks.ts'
+import type { TrialFile } from '../trials/trial-file.ts'
+import type { Dependence } from './lab.ts'
 import { narrow } from './narrow.ts'
-import type { Dependence } from './search.ts'
-import type { TrialFile } from './trial-file.ts'
 
 export interface CleanUpNeed extends Dependence<Test> {
   /** All of these must share a process. */
