@@ -40,7 +40,7 @@ const { defineProperty, deleteProperty, getOwnPropertyDescriptor, ownKeys } = Re
 
 /** What a collection holds, or an ordinary object's properties. Reads at most `limit` of them. */
 export function contentsOf(value: object, limit: number, inspector: Inspector): Container {
-  if (Array.isArray(value)) return itemsOf(value, limit)
+  if (Array.isArray(value) && value !== Array.prototype) return itemsOf(value, limit)
   if (types.isMap(value)) return entriesOf(Map.prototype, value, () => take(Map.prototype.entries.call(value), limit))
   if (types.isSet(value)) return membersOf(Set.prototype, value, () => take(Set.prototype.values.call(value), limit))
   const weakEntries = (): { key: object; value: object }[] =>

@@ -84,11 +84,11 @@ export class StateWatch {
   }
 
   /** Says what has changed, and compares with the state as it is now from here on. */
-  advance(only: string[] | undefined, isSetUp: boolean): SlotWrite[] {
+  advance(only: string[] | undefined, isSetUp: boolean, writer = ''): SlotWrite[] {
     const recorder = this.#recorder
     return this.#look(() => {
       const changed = recorder.changed(only)
-      const writes = changed.flatMap(([recording, after]) => writesTo(recording, after, recorder))
+      const writes = changed.flatMap(([recording, after]) => writesTo(recording, after, recorder, writer))
       for (const [recording, after] of changed) recorder.rebase(recording, after)
       // Closures are slow to read, and few tests change one that another has left.
       recorder.walk(isSetUp)

@@ -147,6 +147,7 @@ export class TrialProcess {
       const writes = this.#watch.advance(
         pending.hooks?.name === 'beforeEach' ? real(() => [...changed]) : only,
         pending.hooks?.name === 'beforeAll',
+        pending.hooks?.suite ?? pending.test,
       )
       real(() => {
         for (const { container } of writes) changed.add(container)

@@ -102,6 +102,7 @@ test('each kind of change is found and undone, and no getter or trap runs', () =
       () => process.removeAllListeners('ping'),
       () => process.listenerCount('ping'),
     ],
+    ['Array.prototype.last: not set → 1', () => Object.assign(Array.prototype, { last: 1 }), () => [].last],
     ['JSON.parse: [Function parse] → a spy', () => vi.spyOn(JSON, 'parse'), () => JSON.parse],
     ['Math.random: [Function random] → a spy', () => vi.spyOn(Math, 'random'), () => Math.random],
     ['default.rmSync: [Function rmSync] → a spy', () => vi.spyOn(fs, 'rmSync'), () => fs.rmSync],

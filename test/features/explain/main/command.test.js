@@ -90,6 +90,11 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
             test('after', () => {})
           })
           test('is light', () => expect(settings.isDark).toBe(undefined))`),
+        'lookalikes.test.ts': testFile(`
+          const get = vi.fn(() => 1)
+          test('answers once', () => void get.mockReturnValueOnce(2))
+          test('uses it up', () => void get())
+          test('gets one', () => expect(get()).toBe(1))`),
         // Seed 1 runs them as b, a, d, c, and no other order that the search makes breaks c.
         'seed.test.ts': testFile(`
           const ran = []
@@ -109,6 +114,7 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
       ['broken-by', 'is free', 'locks', 'out/lock'],
       ['broken-by', 'has data', 'moves', 'data/a'],
       ['broken-by', 'is light', 'dark > dims', 'settings'],
+      ['broken-by', 'gets one', 'answers once', 'get'],
       ['broken-by', 'c', 'a,b,d', 'ran'],
     ])
     expect(output).toMatch(/Only sometimes: in \d+ of \d+ runs/)

@@ -92,9 +92,7 @@ export class Exposures<Test> {
     const byChanges = new Map<unknown, Test>()
     for (const [test, left] of this.#left) {
       const changes = JSON.stringify([...left].map(([key, { to }]) => [key, this.#accumulating.has(key) || to]))
-      // Two functions or objects may look the same.
-      const isPlain = [...left.values()].every(({ to }) => !/^\[\w|^a spy/.test(to ?? ''))
-      const key = culprits.has(test) || !isPlain ? test : changes
+      const key = culprits.has(test) ? test : changes
       if (!byChanges.has(key)) byChanges.set(key, test)
     }
     const overwrites = new Map(
