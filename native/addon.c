@@ -90,6 +90,7 @@ static napi_value wait_for_input(napi_env env, napi_callback_info info) {
 // watchChannel(fd): ends this process once the main process is gone, even while JavaScript is stuck.
 static napi_value watch_channel(napi_env env, napi_callback_info info) {
   start_watcher(int_argument(env, info));
+  explain_aborts();
   return NULL;
 }
 

@@ -29,6 +29,7 @@
 
 // failure.c
 void give_up(const char *step);
+void explain_aborts(void);
 
 // fork.c
 bool serve_forks(const char *address, char *token);

@@ -8,7 +8,7 @@ const EACH_TAKES = { threads: THREADS, descriptors: 6 }
 const PROCESSES_OF_A_FILE = 3
 /** What Node says as it is refused, where the system does not say beforehand how much is left. */
 const REFUSALS: [RegExp, string][] = [
-  [/\bEAGAIN\b|thread_create/, 'processes and threads (ulimit -u)'],
+  [/(spawn|fork)\b.* EAGAIN\b|thread_create/, "processes and threads (ulimit -u, or a container's)"],
   [/\bEMFILE\b/, 'open files (ulimit -n)'],
 ]
 
@@ -64,6 +64,10 @@ export function onShortage(drop: () => void): () => void {
 export function dropSpares(): void {
   hasBeenRefused = true
   for (const drop of spareKeepers) drop()
+}
+
+export function showsRefusal(stderr: string): boolean {
+  return REFUSALS.some(([pattern]) => pattern.test(stderr))
 }
 
 /** A line for the message of a process that did not start or that crashed, where a limit is the likely cause. */

@@ -46,7 +46,7 @@ export function describeDeath(death: Death): Failure {
   switch (death.kind) {
     case 'crashed': {
       const { exit, stderr } = death
-      // libuv aborts without a word where it is refused a thread.
+      // Without the addon, a process that is refused a thread aborts without a word.
       const shortage = describeShortage(stderr, exit.signal === 'SIGABRT')
       return failure('ProcessCrashError', crashHeadline(exit, stderr) + shortage + lastWords(stderr))
     }

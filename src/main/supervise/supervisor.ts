@@ -6,6 +6,7 @@ import type { FromChild, ToChild } from '../../shared/wire/messages.ts'
 import type { ProcessInfo } from '../platform/platform.ts'
 import { platform } from '../platform/processes.ts'
 import type { ProcessHandle } from '../process/process-handle.ts'
+import { dropSpares, showsRefusal } from '../process/room.ts'
 import { Tail } from '../process/tail.ts'
 import { Descendants } from './descendants.ts'
 import type { Death } from './endings.ts'
@@ -203,6 +204,7 @@ export class Supervisor {
     if (this.#verdict?.kind === 'timed-out' && stderr.includes(TRACE_MARK)) {
       this.#verdict.frames ||= this.#rules.mapStack(framesOf(stderr.slice(stderr.lastIndexOf(TRACE_MARK)), 0))
     }
+    if (!this.#isDone && showsRefusal(stderr)) dropSpares()
     // After `done` only the project's own exit listeners run, and stock Vitest does not judge those either.
     return { death: this.#isDone ? undefined : (this.#verdict ?? { kind: 'crashed', exit, stderr }), leaks }
   }

@@ -14,13 +14,13 @@ const AS_USER = ['setpriv', `--reuid=${USER}`, `--regid=${USER}`, '--clear-group
 const canChangeUser = spawnSync(AS_USER[0], [...AS_USER.slice(1), process.execPath, VITEST, '--version']).status === 0
 
 /** Vitest's own threads depend on the cores, so the limit is set as the run starts, to `more` than it has by then. */
-function runWithThreads(more) {
+function runWithThreads(more, files = FILES) {
   const limiter = `
     import { execFileSync } from 'node:child_process'
     import { readdirSync } from 'node:fs'
     const limit = () => readdirSync('/proc/self/task').length + ${more}
     export default class { onTestRunStart() { execFileSync('prlimit', ['--pid', process.pid, '--nproc=' + limit()]) } }`
-  const project = createProject({ files: { ...FILES, 'limit.js': limiter }, test: { maxWorkers: 2 } })
+  const project = createProject({ files: { ...files, 'limit.js': limiter }, test: { maxWorkers: 2 } })
   execFileSync('chown', ['-hR', `${USER}`, project.parent])
   return project.run(['--reporter=./limit.js'], { command: [...AS_USER, process.execPath, VITEST] })
 }
@@ -40,6 +40,19 @@ runIf(
     const result = await runWithThreads(92)
     result.expectAllPassed(6)
     expect(result.output).toContain('vitest-isolate: fork engine')
+  })
+
+  test('that the pool cannot read, a test that is refused a thread names it', async () => {
+    const source = testFile(`
+      import { execFileSync } from 'node:child_process'
+      import { stat } from 'node:fs/promises'
+      test('refused', () => { execFileSync('prlimit', ['--pid', process.pid, '--nproc=1']); return stat('.') })
+      test('aborts', () => process.abort())
+      test('after', () => {})`)
+    const result = await runWithThreads(1000, { 'a.test.ts': source })
+    expect(result.error('refused').message).toMatch(/SIGABRT.*\n.*limit of processes and threads/)
+    expect(result.error('aborts').message).toMatch(/SIGABRT(?!.*limit of)/s)
+    expect(result.states.after).toBe('passed')
   })
 
   test('with room for none, each file fails and names the limit', async () => {
