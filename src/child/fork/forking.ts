@@ -5,6 +5,7 @@ import type { Channel } from '../node/channel.ts'
 import { prepareCpuUsage } from '../node/cpu-usage.ts'
 import { oneMoreTurn } from '../node/event-loop.ts'
 import { leaveThroughAddon } from '../node/exit.ts'
+import { collectGarbage } from '../node/garbage.ts'
 import { fixServers } from '../node/holding.ts'
 import { prepareIdentity } from '../node/identity.ts'
 import { descriptorOf, effects, openServers } from '../node/outside.ts'
@@ -16,7 +17,7 @@ import { selfTest } from './self-test.ts'
 
 /** From this many forks on, noting which pages the first ones use saves more than it costs. */
 const FORKS_FOR_PAGE_NOTES = 8
-/** The same for a copy of the whole heap, which the template then no longer shares with its parent. */
+/** The same for a full collection and a copy of the whole heap, which the template then no longer shares with its parent. */
 const FORKS_FOR_HUGE_PAGES = 16
 
 /** What a process can do once it has the addon: pause as a template, and live as a fork. */
@@ -49,7 +50,10 @@ export class Forking {
   /** Returns in each fork, with what must not be shared renewed, and in the template once it is resumed. */
   async pause({ token, forks }: PauseOrder, { awaitsAnswer }: Stage): Promise<void> {
     const renewIdentity = prepareIdentity()
-    if (forks >= FORKS_FOR_HUGE_PAGES) this.#addon.useHugePages()
+    if (forks >= FORKS_FOR_HUGE_PAGES) {
+      withRealBuiltins(collectGarbage)
+      this.#addon.useHugePages()
+    }
     this.#addon.sharePageNotes(forks >= FORKS_FOR_PAGE_NOTES ? 1 : 0)
     // A fork would wait for ever for a task that V8 has posted, such as FinalizationRegistry's, or an answer that is due.
     // The first turn may begin after the event loop has polled for those.
