@@ -22,7 +22,7 @@ interface Limits {
   isQuick?: boolean | undefined
 }
 
-export interface LoadedModule {
+export interface ModuleExports {
   file: string
   exports: object
 }
@@ -56,8 +56,8 @@ export class Recorder {
   readonly #isQuick: boolean
   readonly #seen = new Set<object>()
   /** The exports of modules that are not entered yet, and those of them that a recorded value leads to. */
-  readonly #waiting = new Map<object, LoadedModule>()
-  readonly #reached: LoadedModule[] = []
+  readonly #waiting = new Map<object, ModuleExports>()
+  readonly #reached: ModuleExports[] = []
   readonly #spent = new Map<Rank, { values: number; lookups: number }>()
   readonly #queues: Record<Rank, Visit[]> = { 'built-in': [], own: [], library: [], bulk: [] }
 
@@ -79,7 +79,7 @@ export class Recorder {
   }
 
   /** Call before anything leads to them, so that their exports are known by their modules. */
-  addModules(modules: LoadedModule[]): void {
+  addModules(modules: ModuleExports[]): void {
     for (const { file, exports } of modules.filter(({ exports }) => !this.#seen.has(exports))) {
       if (types.isProxy(exports) || types.isModuleNamespaceObject(exports))
         this.add(exports, { kind: 'variable', steps: [], module: file }, 'library')
@@ -163,7 +163,7 @@ export class Recorder {
   }
 
   /** Values that a getter exports are reached through the module's variables, so only a spy changes its exports. */
-  #enterModule({ file, exports }: LoadedModule): void {
+  #enterModule({ file, exports }: ModuleExports): void {
     const place: StatePath = { kind: 'variable', steps: [], module: file }
     const container = propertiesOf(exports, this.#budgets.maxNodes)
     const getters: object[] = []

@@ -8,7 +8,7 @@ import { recordDocument } from './document.ts'
 import { recordGlobals } from './globals.ts'
 import { Inspector } from './inspector.ts'
 import { nameOfContainer } from './place.ts'
-import { type LoadedModule, Recorder } from './recorder.ts'
+import { type ModuleExports, Recorder } from './recorder.ts'
 import { recordVitestState, type VitestState } from './vitest/own-state.ts'
 import { writesTo } from './writes.ts'
 
@@ -44,7 +44,7 @@ export class StateWatch {
    * `functions` are tests and hooks as Vitest stores them. A later call adds what is new. Returns the paths of the
    * scripts whose variables are recorded.
    */
-  record(functions: [wrapped: unknown, task?: string][], modules: LoadedModule[]): string[] {
+  record(functions: [wrapped: unknown, task?: string][], modules: ModuleExports[]): string[] {
     const recorder = this.#recorder
     return this.#look(() => {
       const isFirst = recorder.opaque.length === 0
@@ -75,7 +75,7 @@ export class StateWatch {
   }
 
   /** For a module that a test imports, as soon as it has loaded. */
-  recordModule(module: LoadedModule): void {
+  recordModule(module: ModuleExports): void {
     if (this.#isOver) return
     this.#look(() => {
       this.#recorder.addModules([module])

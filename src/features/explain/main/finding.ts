@@ -7,7 +7,7 @@ export interface Named {
   file: string
   /** With the names of its suites, joined by ' > '. */
   name: string
-  /** Its position among the tasks of the file. The file itself, which stands for its load, has 0. */
+  /** Its position among the tasks of the file. The file itself, which stands for its load and its hooks, has 0. */
   index: number
   line: number | undefined
 }

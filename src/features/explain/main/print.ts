@@ -100,7 +100,7 @@ function howOften({ frequency }: Finding): string {
 }
 
 function whereIs({ file, name, index, line }: Named, relativePath: RelativePath): string {
-  if (index === 0) return `${relativePath(file)}, as soon as it has loaded`
+  if (index === 0) return `${relativePath(file)}, whichever of its tests run`
   return `${relativePath(file)}${line === undefined ? '' : `:${line}`} > ${cutText(name, 200)}`
 }
 
@@ -162,7 +162,7 @@ function adviceFor(finding: Finding): string[] {
     if (cause?.kind === 'module cache' && isAcrossFiles(finding))
       return ['A module keeps the imports and the mocks that it first got. Keep isolate on for one of these files.']
     if (culprits.every(({ index }) => index === 0))
-      return ['Make that change in a beforeAll and undo it in an afterAll, or keep isolate on for that file.']
+      return ["Undo in an afterAll what that file's load or hooks change, or keep isolate on for it."]
     return [cause ? CLEAN_UPS[cause.kind] : 'Make each test clean up what it leaves, in an afterEach.']
   }
   const own = 'Set up what it needs in the test or in a beforeEach'

@@ -123,12 +123,14 @@ describe.runIf(process.platform === 'linux')('--isolate-explain', () => {
     expect(progress).toEqual([...new Set(progress)])
   })
 
-  test('between files, blames a load and a module that was loaded unmocked, but not another environment', async () => {
+  test('between files, blames a hook and a module that was loaded unmocked, but not another environment', async () => {
     const project = createProject({
       files: {
         'clock.ts': 'export const now = () => 1',
         'stamp.ts': `import { now } from './clock'; export const stamp = () => now()`,
-        'a.test.ts': testFile(`import './stamp'; process.env.MODE_A = 'on'; test('idles', () => {})`),
+        'a.test.ts': testFile(
+          `import './stamp'; afterAll(() => { process.env.MODE_A = 'on' }); test.each([1, 2])('idles %i', () => {})`,
+        ),
         'b.test.ts': testFile(`import { stamp } from './stamp'
           vi.mock('./clock', () => ({ now: () => 2 }))
           test('is mocked', () => expect(stamp()).toBe(2))

@@ -3,7 +3,7 @@ import type { ModuleRunner, Timers } from '../../../../child/vitest/internals.ts
 import { isReference, tryOrUndefined } from '../../../../shared/sanitize/reading.ts'
 import { single } from '../containers.ts'
 import type { StatePath } from '../place.ts'
-import type { LoadedModule, Recorder } from '../recorder.ts'
+import type { ModuleExports, Recorder } from '../recorder.ts'
 import { recordModuleCache } from './module-cache.ts'
 import { recordModuleMocks } from './module-mocks.ts'
 
@@ -26,11 +26,11 @@ export function recordVitestState(
   recorder.add(assertionPrototype, { kind: 'global', root: 'expect(…)', steps: [] }, 'built-in', 3)
 }
 
-export function loadedModules({ evaluatedModules }: ModuleRunner): LoadedModule[] {
+export function loadedModules({ evaluatedModules }: ModuleRunner): ModuleExports[] {
   return [...(evaluatedModules?.idToModuleMap.values() ?? [])].filter(({ exports }) => isReference(exports))
 }
 
-export function onEachModule(moduleRunner: ModuleRunner, onLoaded: (module: LoadedModule) => void): void {
+export function onEachModule(moduleRunner: ModuleRunner, onLoaded: (module: ModuleExports) => void): void {
   const { directRequest } = moduleRunner
   if (!directRequest) return
   moduleRunner.directRequest = async (url, module, ...rest) => {

@@ -72,11 +72,12 @@ export class SharedWorker {
     }))
   }
 
+  /** Without tests, the file's own hooks still run, as they would with any of them. */
   async run(leaves: string[]): Promise<void> {
     const { runner, tasks, file, phases, start } = this.#collected
     const { vitest, moduleRunner, host } = this.#environment
     const tests = real(() => leaves.flatMap((id) => tasks.get(id) ?? []))
-    const narrowing = real(() => new Narrowing(tests))
+    const narrowing = real(() => (tests.length > 0 ? new Narrowing(tests) : Narrowing.around(file)))
     const say = (test: Task, state: string, error: unknown): void =>
       host.send({
         type: 'explain:result',
@@ -90,7 +91,6 @@ export class SharedWorker {
       running = undefined
       phases.between()
     }
-    if (tests.length === 0) file.mode = 'skip'
     watchSteps(runner, {
       onEnter(task) {
         sayResult()

@@ -21,7 +21,7 @@ export interface TrialOptions {
   mayReuse?: boolean
 }
 
-/** Among the tests of a search between files, a file stands for its own load, which each of its tests implies. */
+/** Among the tests of a search between files, a file stands for its own load and hooks, which each of its tests implies. */
 export interface Lab<Test> {
   /** Runs tests in one new process, in the given order, which keeps each suite's tests together. */
   trial(order: Test[], options?: TrialOptions): Promise<TrialResult<Test>>
