@@ -12,11 +12,14 @@ const { values } = parseArgs({
     tests: { type: 'string', default: '500' },
     rounds: { type: 'string', default: '3' },
     engine: { type: 'string', default: 'auto' },
+    // A later test then cleans up after the polluter.
+    hidden: { type: 'boolean', default: false },
   },
 })
 
 const lines = times(Number(values.tests), (index) => `test('plain ${index}', () => expect(${index}).toBe(${index}))`)
 lines.splice(lines.length / 3, 0, `test('pollutes', () => { process.env.REGION = 'south' })`)
+if (values.hidden) lines.splice(lines.length / 2, 0, `test('cleans', () => { delete process.env.REGION })`)
 lines.push(`test('suffers', () => expect(process.env.REGION).toBe(undefined))`)
 const source = `import { expect, test } from 'vitest'\n${lines.join('\n')}`
 const root = createProject({ pool: { engine: values.engine }, files: { 'a.test.js': source } })
