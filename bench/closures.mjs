@@ -1,4 +1,4 @@
-// What a call of runInProcess costs, beside starting Node, and how that grows with the data that it captures.
+// What runInProcess costs, beside starting Node, and how it, serialize and deserialize grow with the captured data.
 import { execFile } from 'node:child_process'
 import { join } from 'node:path'
 import { parseArgs, promisify } from 'node:util'
@@ -16,13 +16,22 @@ const DATA = {
   'An array of records': `(bytes) => Array.from({ length: bytes / 50 }, (_, id) => ({ id, name: 'customer ' + id, active: true }))`,
 }
 
-const timedTest = (name, data, calls) => `
+/** For each function, what is done once and what is timed. */
+const WAYS = {
+  runInProcess: ['', '(await runInProcess(() => data.length)).value'],
+  serialize: ['', '(await serialize(() => data.length, { key })) && data.length'],
+  deserialize: ['const text = await serialize(() => data.length, { key })', '(await deserialize(text, { key }))()'],
+}
+const WITH_SPY = ["vi.spyOn(Math, 'abs')", '(await runInProcess(() => Math.abs(data.length))).value']
+
+const timedTest = (name, data, calls, [before, timed] = WAYS.runInProcess) => `
 test(${JSON.stringify(name)}, { timeout: 0 }, async ({ task }) => {
   const data = ${data}
+  ${before}
   task.meta.times = []
   for (let call = 0; call < ${calls}; call++) {
     const start = performance.now()
-    const { value } = await runInProcess(() => data.length)
+    const value = ${timed}
     task.meta.times.push(performance.now() - start)
     expect(value).toBe(data.length)
   }
@@ -30,7 +39,10 @@ test(${JSON.stringify(name)}, { timeout: 0 }, async ({ task }) => {
 
 /** The median time of a call in each test. */
 async function measure(engine, tests) {
-  const imports = `import { expect, test } from 'vitest'\nimport { runInProcess } from 'vitest-isolate/process'`
+  const usesText = tests.some((each) => each.includes('serialize('))
+  const imports = `import { expect, test, vi } from 'vitest'
+import { runInProcess } from 'vitest-isolate/process'
+${usesText ? `import { deserialize, serialize } from 'vitest-isolate/closures'\nconst key = 'k'.repeat(32)` : ''}`
   const root = createProject({ pool: { engine }, files: { 'a.test.js': imports + tests.join('') } })
   return (await runProject(root)).tests.map(({ status, failureMessages, meta }) => {
     if (status !== 'passed') throw new Error(`A test ${status}: ${failureMessages}`)
@@ -53,6 +65,12 @@ async function measureExecFile() {
 const ms = (time) => `${time.toFixed(1)} ms`
 const node = await measureExecFile()
 const [forked] = await measure('fork', [timedTest('small', '[1, 2, 3]', CALLS)])
+const [spied, written, read] = await measure(
+  'fork',
+  [WITH_SPY, WAYS.serialize, WAYS.deserialize].map((way, index) =>
+    timedTest(`small ${index}`, '[1, 2, 3]', CALLS, way),
+  ),
+)
 const [spawned] = await measure('spawn', [timedTest('small', '[1, 2, 3]', LARGE_CALLS)])
 console.log(`${describeMachine()}; medians of ${CALLS} calls, or ${LARGE_CALLS} of the slower kinds\n`)
 printTable(
@@ -60,19 +78,24 @@ printTable(
   [
     ['execFile of an empty script', node],
     ['runInProcess, fork engine', forked],
+    ['runInProcess, fork engine, with a spy', spied],
     ['runInProcess, spawn engine', spawned],
+    ['serialize', written],
+    ['deserialize', read],
   ].map(([way, time]) => [way, ms(time), `${(node / time).toFixed(2)}×`]),
 )
 
-const tests = Object.entries(DATA).flatMap(([name, make]) =>
-  [1e6, 1e7].map((bytes) => timedTest(`${name} ${bytes}`, `(${make})(${bytes})`, LARGE_CALLS)),
-)
-const times = await measure('fork', tests)
-console.log()
-printTable(
-  ['Captured data', '1 MB', '10 MB', 'Ratio'],
-  Object.keys(DATA).map((name, index) => {
-    const [small, large] = times.slice(2 * index)
-    return [name, ms(small), ms(large), `${(large / small).toFixed(1)}×`]
-  }),
-)
+for (const [title, way] of Object.entries(WAYS)) {
+  const tests = Object.entries(DATA).flatMap(([name, make]) =>
+    [1e6, 1e7].map((bytes) => timedTest(`${name} ${bytes}`, `(${make})(${bytes})`, LARGE_CALLS, way)),
+  )
+  const times = await measure('fork', tests)
+  console.log()
+  printTable(
+    [`Data of ${title}`, '1 MB', '10 MB', 'Ratio'],
+    Object.keys(DATA).map((name, index) => {
+      const [small, large] = times.slice(2 * index)
+      return [name, ms(small), ms(large), `${(large / small).toFixed(1)}×`]
+    }),
+  )
+}
