@@ -8,6 +8,7 @@ export interface SigningOptions {
 interface Stored {
   serialize(value: unknown, options: unknown): string
   deserialize(text: unknown, options: unknown): Promise<unknown>
+  realm: unknown
 }
 
 const { createRequire } = process.getBuiltinModule('node:module')
@@ -21,10 +22,17 @@ const stored: Stored = createRequire(import.meta.url)('./features/closures/child
  * const text = await serialize((path: string) => `${host}:${port}${path}`, { key })
  */
 export async function serialize(value: unknown, options: SigningOptions): Promise<string> {
-  return stored.serialize(value, options)
+  return inThisRealm().serialize(value, options)
 }
 
 /** Makes a copy of the value that `serialize` was given. It rejects, and runs nothing, unless the signature holds. */
 export async function deserialize<T = unknown>(text: string, options: SigningOptions): Promise<T> {
-  return stored.deserialize(text, options) as Promise<T>
+  return inThisRealm().deserialize(text, options) as Promise<T>
+}
+
+function inThisRealm(): Stored {
+  if (stored.realm === globalThis) return stored
+  throw new Error(
+    "vitest-isolate/closures does not work in a vm context, as on Vitest's vmThreads and vmForks pools. Use another pool.",
+  )
 }

@@ -55,7 +55,10 @@ export const openCalls: OpenCalls = (file, environment) => {
         const { state } = loaded()
         if (file.scopes.size === 0) throw new Error(NEEDS_MODULE_RUNNER)
         const [test, clock] = [currentTest(vitest), readClock(vitest.vi)]
-        const { text, values } = new PlanWriter(state, closure as object).write(test?.id, clock.hasFakeTimers)
+        const { text, values } = new PlanWriter(state, closure as object).write(
+          test && file.taskWith(test.id)?.id,
+          clock.hasFakeTimers,
+        )
         const variables = Object.entries({ ...process.env, ...env }).flatMap(([name, value]) =>
           value === undefined ? [] : [[name, String(value)]],
         )

@@ -21,10 +21,11 @@ export const GLOBAL_EXPECT: symbol = Symbol.for('expect-global')
 export class FileValues {
   readonly mocks: Mock[] = []
   readonly methods: MethodPlace[] = []
+  /** Such as `Date.now`. They do not cross, but a stub may call the one that it stands for. */
+  platformMethods: MethodPlace[] = []
   readonly #file: CallingFile
   readonly #own = new OwnValues()
-  /** Such as `Date.now`. They do not cross, but a stub may call the one that it stands for. */
-  readonly #platform = new OwnValues()
+  #platform: OwnValues | undefined
   readonly #searched = new Set<unknown>()
 
   /** Whichever finds a value first decides: an export is no copy because the test file also has it in a variable. */
@@ -90,15 +91,8 @@ export class FileValues {
     this.#own.add(value, address, typeof value === 'function' || address.root === 'global' ? 'code' : 'state')
   }
 
-  addPlatformMethods(methods: MethodPlace[]): void {
-    for (const [owner, key, method] of methods) {
-      const { address } = this.find(owner) as OwnValue
-      if (!this.find(method)) this.#platform.add(method, { ...address, path: [...address.path, key] }, 'code')
-    }
-  }
-
   findPlatformMethod(value: unknown): OwnValue | undefined {
-    return this.#platform.byValue.get(value)
+    return typeof value === 'function' ? this.#platformValues().byValue.get(value) : undefined
   }
 
   /** Imports what the other process imported after it had loaded the file. */
@@ -112,11 +106,21 @@ export class FileValues {
   }
 
   at(address: Address): unknown {
-    const known = this.#own.at(address) ?? this.#platform.at(address)
+    const known = this.#own.at(address) ?? (address.isLate ? undefined : this.#platformValues().at(address))
     if (known !== undefined) return known
     const found = address.path.reduce(peek, this.#startOf(address))
     this.adopt(found, address)
     return found
+  }
+
+  #platformValues(): OwnValues {
+    if (this.#platform) return this.#platform
+    this.#platform = new OwnValues()
+    for (const [owner, key, method] of this.platformMethods) {
+      const { address } = this.find(owner) as OwnValue
+      this.#platform.add(method, { ...address, path: [...address.path, key] }, 'code')
+    }
+    return this.#platform
   }
 
   #startOf({ root, module }: Address): unknown {

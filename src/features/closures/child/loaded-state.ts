@@ -35,6 +35,7 @@ export interface MockAtLoad {
 export function readLoadedState(file: CallingFile, environment: Environment): LoadedState {
   const mocks = new MockRegistry(environment.vitest.vi as never)
   const modules = new ModuleMocks(environment)
+  const matchers = listNewMatchers(file.vitest)
   const spies = mocks.spiesInForce()
   const own = new FileValues(
     file,
@@ -55,7 +56,7 @@ export function readLoadedState(file: CallingFile, environment: Environment): Lo
     ...{ file, own, mocks, spies, mockStates, looseMocks, modules },
     madeCount: file.mocksMade.length,
     stubs: new StubFinder(file, own, mocks),
-    matchers: listNewMatchers(file.vitest),
+    matchers,
     input: existingInput(),
   }
 }

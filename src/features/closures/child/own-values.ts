@@ -62,12 +62,16 @@ export class OwnValues {
   }
 }
 
-/** Runs no getter. */
+/** The properties that hold an object, a function or a symbol. It runs no getter. */
 export function dataOf(owner: object, names = Object.getOwnPropertyNames(owner)): NamedValue[] {
-  // Reading an error's stack formats it.
-  return names.flatMap((name) =>
-    name === 'stack' ? [] : [[name, Object.getOwnPropertyDescriptor(owner, name)?.value]],
-  )
+  const entries: NamedValue[] = []
+  for (let index = 0; index < names.length; index++) {
+    const name = names[index] as string
+    // Reading an error's stack formats it.
+    const value = name === 'stack' ? undefined : Object.getOwnPropertyDescriptor(owner, name)?.value
+    if (isReference(value) || typeof value === 'symbol') entries.push([name, value])
+  }
+  return entries
 }
 
 export function inGlobals(...path: string[]): Address {

@@ -1,6 +1,6 @@
 // The functions of Node and of the language, as the file left them.
 import process from 'node:process'
-import { usersDescriptor } from '../../../child/node/builtins.ts'
+import { hasReplacedBuiltins, usersDescriptor } from '../../../child/node/builtins.ts'
 import { isReference } from '../../../shared/sanitize/reading.ts'
 import { inheritedMethods, type MethodPlace } from './file-values.ts'
 import { loadedBuiltins } from './node/loaded-modules.ts'
@@ -18,10 +18,13 @@ export function platformMethods(isOwn: (value: object) => boolean): { owners: Se
   )
   const all = [...streams, console, ...standard, ...loadedBuiltins().map(([, exports]) => exports)]
   const owners = new Set(all.filter((owner) => isReference(owner) && !UNWATCHED.has(owner) && isOwn(owner)))
-  const methods = [...owners].flatMap((owner) =>
-    dataOf(owner).flatMap(([key, value]): MethodPlace[] =>
-      typeof value === 'function' ? [[owner, key, usersDescriptor(owner, key)?.value]] : [],
-    ),
-  )
+  const methods: MethodPlace[] = []
+  const mayHide = hasReplacedBuiltins()
+  for (const owner of owners) {
+    dataOf(owner).forEach((entry) => {
+      const value = mayHide ? usersDescriptor(owner, entry[0])?.value : entry[1]
+      if (typeof value === 'function') methods.push([owner, entry[0], value])
+    })
+  }
   return { owners, methods: [...methods, ...streams.flatMap(inheritedMethods)] }
 }

@@ -40,6 +40,8 @@ const SETTINGS = ['argv', 'execPath', 'platform', 'arch', 'version', 'isTTY', 'c
 /** Each process counts its own. */
 const COVERAGE = '__VITEST_COVERAGE__'
 
+const lookupGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (key: string) => unknown
+
 /** Remembers the globals and the methods as the file left them. */
 export class StubFinder {
   readonly #file: CallingFile
@@ -51,7 +53,7 @@ export class StubFinder {
   readonly #stubbedAtLoad: MockRegistry['stubbedGlobals']
   readonly #builtins: Set<unknown>
   readonly #methods: MethodPlace[]
-  readonly #settings = new Map<object, ReturnType<typeof settingsOf>>()
+  readonly #settings = new Map<object, Map<string, PropertyDescriptor>>()
   readonly #required = new Set(requiredModules().map(([file]) => file))
 
   constructor(file: CallingFile, own: FileValues, mocks: MockRegistry) {
@@ -65,10 +67,11 @@ export class StubFinder {
     )
     this.#stubbedAtLoad = new Map(mocks.stubbedGlobals)
     const { owners, methods } = platformMethods((owner) => own.find(owner) !== undefined)
-    own.addPlatformMethods(methods)
+    own.platformMethods = methods
     this.#builtins = new Set([globalThis, ...owners])
     this.#methods = [...methods, ...own.methods.filter(([owner]) => !owners.has(owner))]
-    for (const stream of streams()) this.#settings.set(stream, settingsOf(stream))
+    for (const stream of streams())
+      this.#settings.set(stream, new Map(Object.entries(Object.getOwnPropertyDescriptors(stream))))
   }
 
   /** The globals that the file stubbed as it loaded, and that have since been put back. */
@@ -89,22 +92,41 @@ export class StubFinder {
       if (need) stubs.push({ owner, key, descriptor, need, isNew: !before })
     }
     const unstubbed = this.unstubbed()
-    for (const key of new Set([...this.#globals.keys(), ...Object.getOwnPropertyNames(globalThis)]))
+    const mayHide = hasReplacedBuiltins() || spies.removed.length > 0 || unstubbed.length > 0
+    const compareGlobal = (key: string): void =>
       compare(globalThis, key, unstubbed.includes(key) ? this.#stubbedAtLoad.get(key) : this.#globals.get(key))
-    const isHiding = hasReplacedBuiltins()
-    for (const [owner, key, value] of this.#methods)
-      if (isHiding || peek(owner, key) !== value) compare(owner, key, { value })
+    // Each call goes through some thousand places, so these loops first take a quick look.
+    this.#globals.forEach((atLoad, key) => {
+      const isAsAtLoad = atLoad?.get
+        ? lookupGetter.call(globalThis, key) === atLoad.get && !this.#overrides?.has(key)
+        : holds(globalThis, key, atLoad?.value)
+      if (mayHide || !isAsAtLoad) compareGlobal(key)
+    })
+    for (const key of Object.getOwnPropertyNames(globalThis)) if (!this.#globals.has(key)) compareGlobal(key)
+    for (let index = 0; index < this.#methods.length; index++) {
+      const place = this.#methods[index] as MethodPlace
+      if (mayHide || !holds(place[0], place[1], place[2])) compare(place[0], place[1], { value: place[2] })
+    }
     for (const owner of streams()) {
       if (!this.#own.find(owner)) this.#own.adopt(owner, { ...inGlobals('process', 'stdin'), isLate: true })
       const atLoad = this.#settings.get(owner)
-      for (const [key, descriptor] of settingsOf(owner)) {
-        const isKnown = at(spies.added, owner, key) || stubs.some((stub) => stub.owner === owner && stub.key === key)
-        if (isKnown || isSame(atLoad?.get(key), descriptor)) continue
-        const isNewMethod = !atLoad?.has(key) && this.#needOf(owner, key, undefined, descriptor, false) === 'required'
-        if (SETTINGS.includes(key) || isNewMethod) stubs.push({ owner, key, descriptor, need: 'required' })
+      for (const key of Object.getOwnPropertyNames(owner)) {
+        const isSetting = SETTINGS.includes(key)
+        if (!isSetting && atLoad?.has(key)) continue
+        const descriptor = usersDescriptor(owner, key)
+        if (isSetting ? isSame(atLoad?.get(key), descriptor) : !this.#isNewMethod(owner, key, descriptor)) continue
+        if (!at(spies.added, owner, key) && !stubs.some((stub) => stub.owner === owner && stub.key === key))
+          stubs.push({ owner, key, descriptor, need: 'required' })
       }
     }
     return stubs
+  }
+
+  /** A test may give a stream one that only a terminal has, such as `setRawMode`. */
+  #isNewMethod(owner: object, key: string, descriptor: PropertyDescriptor | undefined): boolean {
+    return (
+      typeof descriptor?.value === 'function' && this.#needOf(owner, key, undefined, descriptor, false) === 'required'
+    )
   }
 
   #descriptorOf(owner: object, key: string): PropertyDescriptor | undefined {
@@ -159,12 +181,12 @@ function streams(): object[] {
   return [process, process.stdout, process.stderr, ...activeHandles().filter((handle) => peek(handle, 'fd') === 0)]
 }
 
-/** With the functions, as a test may add one that only a terminal has, such as `setRawMode`. */
-function settingsOf(owner: object): Map<string, PropertyDescriptor | undefined> {
-  const keys = Object.keys(owner).filter(
-    (key) => typeof Object.getOwnPropertyDescriptor(owner, key)?.value === 'function',
-  )
-  return new Map([...SETTINGS, ...keys].map((key) => [key, usersDescriptor(owner, key)]))
+function holds(owner: object, key: string, value: unknown): boolean {
+  try {
+    return (owner as Record<string, unknown>)[key] === value
+  } catch {
+    return false
+  }
 }
 
 function isSame(a: PropertyDescriptor | undefined, b: PropertyDescriptor | undefined): boolean {

@@ -26,6 +26,11 @@ test.each(['run', 'runStock'])('%s: values are copied, and imports are found aga
   ;(await project[way](['stored'])).expectAllPassed(10)
 })
 
+test('in a vm context it says what to do', async () => {
+  const project = createProject({ files: { 'a.test.js': testFile(`${HEAD} test('vm', () => serialize(1, { key }))`) } })
+  expect((await project.start(['run', '--pool=vmThreads']).ended).output).toContain('Use another pool')
+})
+
 test('in plain Node, built-ins are references and other functions are copied', () => {
   const library = `export let count = 0; export const bump = () => ++count; export class Box { size = 2 }`
   const project = createProject({ files: { 'library.js': library } })

@@ -1,4 +1,5 @@
 // Finds again what stored text refers to.
+import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import process from 'node:process'
 import { pathToFileURL } from 'node:url'
@@ -10,8 +11,9 @@ import { builtinExports } from '../node/loaded-modules.ts'
 import type { ProjectModules } from '../vitest/find-runner.ts'
 import { importedAgain } from './references.ts'
 
-/** What Vite turns `import()` and `import.meta` into, with the name of the recipe for each. */
+/** What a module is given to load others with, as Vite and Node name it, and the recipe for each. */
 const MAKERS: Record<string, string> = {
+  require: 'require',
   __vite_ssr_dynamic_import__: 'import',
   __vite_ssr_import_meta__: 'import.meta',
 }
@@ -24,6 +26,7 @@ export function recipeForImporting(
   fileOf: (by: Capturing) => string,
 ): Recipe | undefined {
   const maker = variable && Object.hasOwn(MAKERS, variable.name) ? MAKERS[variable.name] : undefined
+  if (maker === 'require' && peek(value, 'cache') !== createRequire(import.meta.url).cache) return undefined
   return recipes.get(value) ?? (variable && maker ? { maker, args: [fileOf(variable.by)] } : undefined)
 }
 
@@ -66,6 +69,7 @@ export function importingReader(project: ProjectModules | undefined): Pick<Graph
 
 function makeImporting({ maker, args: [file] }: Recipe, root: string, load: (specifier: string) => unknown): object {
   const filename = resolve(root, file as string)
+  if (maker === 'require') return createRequire(filename)
   if (maker === 'import.meta')
     return { url: pathToFileURL(filename).href, filename, dirname: dirname(filename), env: process.env }
   // Vite has made each literal path start at the root.

@@ -13,6 +13,8 @@ import { keyIn, sign, verify } from './signed-text.ts'
 /** The file may have changed since, so neither its source map nor its coverage must be applied to stored source. */
 const STORED = 'stored:'
 
+export const realm: unknown = globalThis
+
 export function serialize(value: unknown, options: unknown): string {
   return withRealBuiltins(() => {
     const key = keyIn(options, 'serialize')
