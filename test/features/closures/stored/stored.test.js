@@ -23,7 +23,7 @@ test.each(['run', 'runStock'])('%s: values are copied, and imports are found aga
     test: { globalSetup: './src/global-setup.ts' },
     name: 'mon projét',
   })
-  ;(await project[way](['stored'])).expectAllPassed(10)
+  ;(await project[way](['stored'])).expectAllPassed(11)
 })
 
 test('in a vm context it says what to do', async () => {
@@ -38,16 +38,16 @@ test('in plain Node, built-ins are references and other functions are copied', (
     project,
     `${HEAD} import * as path from 'node:path'; import { EventEmitter } from 'node:events'; import { readFile } from 'node:fs/promises'
     import * as library from './library.js'; import { bump, count as bumps } from './library.js'
-    const { max } = Math, emitter = new EventEmitter(), bytes = Buffer.from('é')
+    const { max } = Math, emitter = new EventEmitter(), bytes = Buffer.from('é'), web = crypto
     globalThis.double = (n) => n * 2
     const { double } = globalThis
     console.log(await serialize(() => [path.basename('/a/b'), max(1, double(2)), emitter instanceof EventEmitter, readFile.name,
-      String(bytes), new library.Box().size, bump(), bumps], { key }))`,
+      String(bytes), new library.Box().size, bump(), bumps, web === crypto], { key }))`,
   )
   rmSync(project.path('library.js'))
   const read = `${HEAD} import { readFileSync } from 'node:fs'
     console.log(JSON.stringify((await deserialize(readFileSync(0, 'utf8'), { key }))()))`
-  expect(JSON.parse(inPlainNode(project, read, text))).toEqual(['b', 4, true, 'readFile', 'é', 2, 1, 1])
+  expect(JSON.parse(inPlainNode(project, read, text))).toEqual(['b', 4, true, 'readFile', 'é', 2, 1, 1, true])
 })
 
 describe('text of version 1', () => {

@@ -1,4 +1,5 @@
 // What the source of a function says about it.
+import { Script } from 'node:vm'
 import {
   type ClassExpression,
   type Expression,
@@ -62,6 +63,7 @@ export function isClassSource(source: string): boolean {
 function read(original: string): Syntax {
   const { form, tree } = parseFunction(original)
   const source = withoutEvaluatedParts(original, expressionOf(tree) as Expression)
+  checkStrict(wrap(source, form))
   const program = source === original ? tree : parse(wrap(source, form), OPTIONS)
   const { globalScope } = analyze(program as never, { ecmaVersion: 2022, ignoreEval: true, impliedStrict: true })
   const free: Syntax['free'] = new Map()
@@ -84,6 +86,18 @@ function read(original: string): Syntax {
     free.set(name, use)
   }
   return { form, source, free, usesThis: usesOuterThis(globalScope as Scope) }
+}
+
+/** A copy runs in strict mode. Stored text that could never be read must not be written. */
+function checkStrict(code: string): void {
+  try {
+    new Script(`'use strict';${code}`)
+  } catch (error) {
+    throw new CopyRefusal(
+      `a function that is not valid in strict mode (${(error as Error).message})`,
+      'Rewrite that part.',
+    )
+  }
 }
 
 function parseFunction(source: string): { form: Syntax['form']; tree: Program } {

@@ -5,7 +5,7 @@ import process from 'node:process'
 import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 import type { Closure } from '../../../../shared/sanitize/closures.ts'
-import { isObject, peek } from '../../../../shared/sanitize/reading.ts'
+import { className, isObject, peek } from '../../../../shared/sanitize/reading.ts'
 import { fileOf, isNative } from '../codec/captures.ts'
 import { inspect } from '../codec/inspector.ts'
 import type { OwnValue } from '../codec/sides.ts'
@@ -28,7 +28,7 @@ export function referenceFinder(project: ProjectModules | undefined): (value: un
   return (value) => {
     const own = ofNode.byValue.get(value)
     if (own && own.role !== 'data' && isNodes(value)) return own
-    return imports?.byValue.get(value) ?? builtinNamespace(value)
+    return imports?.byValue.get(value) ?? builtinNamespace(value) ?? globalInstance(value)
   }
 }
 
@@ -63,6 +63,15 @@ function isNodes(value: unknown): boolean {
   if (typeof closure !== 'function' || isNative(closure)) return true
   const inspected = inspect(closure as Closure)
   return !inspected || fileOf(inspected).startsWith('node:')
+}
+
+/** Such as `crypto`, which Node keeps behind a getter that has its class's name. */
+function globalInstance(value: unknown): OwnValue | undefined {
+  const isInstance = isObject(value) && !types.isProxy(value) && Object.getPrototypeOf(value) !== Object.prototype
+  const name = isInstance ? className(value).toLowerCase() : ''
+  const isGlobal =
+    isInstance && Object.getOwnPropertyDescriptor(globalThis, name)?.get && peek(globalThis, name) === value
+  return isGlobal ? { address: inGlobals(name), role: 'code' } : undefined
 }
 
 function builtinNamespace(value: unknown): OwnValue | undefined {
