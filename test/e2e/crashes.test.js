@@ -208,7 +208,8 @@ describe('a process that cannot start is a clear error', () => {
       process.execPath,
       '../node_modules/vitest/vitest.mjs',
     ]
-    const { tests, exitCode } = await project.run(['--reporter=./hog.js'], { command })
+    const { tests, exitCode, output } = await project.run(['--reporter=./hog.js'], { command })
+    expect(output).not.toContain('close timed out')
     expect(tests.flatMap(({ errors }) => errors)[0]).toMatchObject({
       name: 'ProcessStartError',
       message: expect.stringContaining('ulimit -n'),

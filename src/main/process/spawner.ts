@@ -126,7 +126,7 @@ function launchThroughTinypool(
   const limits = [process.stdout, process.stderr].map((stream) => [stream, stream.getMaxListeners()] as const)
   let task: Promise<unknown> | undefined
   let refusal: unknown
-  // Where the system refuses a process, Tinypool throws before it lists the child, or listens for its error.
+  // For most reasons why a process cannot start, Node throws and emits no error.
   const child = captureChild(() => {
     try {
       task = pool.run({ ...boot, ...own } satisfies Boot)
@@ -151,6 +151,7 @@ function captureChild(action: () => void): ChildProcess | undefined {
   let child: ChildProcess | undefined
   const onCreated = (message: unknown): void => {
     child = (message as { process: ChildProcess }).process
+    mendRefusal(child)
     if (platform.groups) detach(child)
   }
   subscribe('child_process', onCreated)
@@ -160,6 +161,12 @@ function captureChild(action: () => void): ChildProcess | undefined {
     unsubscribe('child_process', onCreated)
   }
   return child
+}
+
+/** A process that the system refuses has no `send` and never exits. Tinypool would keep a port open for it, for ever. */
+function mendRefusal(child: ChildProcess): void {
+  child.send = () => false
+  child.once('error', () => child.pid === undefined && setImmediate(() => child.emit('exit', null, null)))
 }
 
 /** Gives it a process group of its own. Tinypool has no option for that, and Node shows the child before it spawns it. */
