@@ -17,8 +17,11 @@ export interface FileResult {
 
 /** Beside one for each test, about how many trials a file takes, and how many more a finding does. */
 const TRIALS = { file: 4, finding: 12 }
-/** For a polluter that acts only sometimes, forks repeat both orders while that takes next to no time. */
-const REPEATS = { most: 10, milliseconds: 100 }
+/**
+ * For a polluter that acts only sometimes, both orders are repeated for as long as this many tests take alone. Where
+ * trials are not forked, that is only done for tests that keep a file from run to run, and so may not do the same twice.
+ */
+const REPEATS = { forked: 16, unforked: 6 }
 /** A test that passes on a retry by chance does not do so this often in a row. */
 const RETRY_ROUNDS = 3
 
@@ -46,15 +49,19 @@ export async function explainFile(
   const failedCleanUps = new Map<Suite, Test>()
   const search: Search<Task> = new Search(notingCleanUps(loaded, failedCleanUps), listener)
 
-  const started = performance.now()
+  const times: number[] = []
   for (const [index, test] of tests.entries()) {
+    const started = performance.now()
     outlet.onActivity(`running each test alone, ${index + 1} of ${tests.length}`)
     await search.suspectOf(test)
+    times.push(performance.now() - started)
     if (index === 0 && !loaded.isForked && tests.length > 1)
       outlet.onRemark(forecast(tests.length, loadMs + performance.now() - started))
   }
-  const aloneMs = performance.now() - started
-  if (tests.length > 1) await tryOrders(loaded, search, outlet)
+  const aloneMs = times.reduce((sum, time) => sum + time, 0)
+  outlet.onActivity('running the tests together')
+  if (tests.length > 1)
+    await tryOrders(loaded, search, times.toSorted((a, b) => a - b)[(times.length - 1) >> 1] as number)
   const untried = await search.findHidden(tests, aloneMs)
   if (untried > 0) outlet.onShortfall(describeUntried(untried))
   for (const test of tests.filter(({ retry, repeats }) => retry || repeats))
@@ -70,15 +77,17 @@ export async function explainFile(
   return { dependences: [...dependences, ...cleanUps.map(asNeedOfAll)], passAlone }
 }
 
-async function tryOrders(loaded: TrialFile, search: Search<Task>, outlet: Outlet): Promise<void> {
+async function tryOrders(loaded: TrialFile, search: Search<Task>, typicalMs: number): Promise<void> {
   const { tests, shuffled, isForked } = loaded
-  let left = isForked ? REPEATS.milliseconds : 0
-  for (let round = 0; round === 0 || (round < REPEATS.most && left > 0); round++) {
-    for (const order of [...(shuffled && round === 0 ? [shuffled] : []), tests, tests.toReversed()]) {
-      outlet.onActivity('running the tests together')
-      left -= (await search.tryOrder(order)).milliseconds
-    }
-  }
+  const mayVary = tests.some((test) => loaded.hasLeftFiles(test))
+  let left = typicalMs * (isForked ? REPEATS.forked : mayVary ? REPEATS.unforked : 0)
+  if (shuffled) await search.tryOrder(shuffled)
+  const orders = [tests, tests.toReversed()]
+  do {
+    for (const order of orders) left -= (await search.tryOrder(order)).milliseconds
+    // What happens every second time would otherwise always fall on the same order.
+    orders.reverse()
+  } while (left > 0)
 }
 
 /** A retry or a repeat meets what the attempt before it has left, on stock Vitest but not on the pool. */
