@@ -3,7 +3,7 @@ import process from 'node:process'
 import { withRealBuiltins } from '../../../child/node/builtins.ts'
 import { readerFor, topLevelCell } from './call-codec.ts'
 import { Decoder } from './codec/decode.ts'
-import type { Recipe } from './codec/sides.ts'
+import type { ValueRecipe } from './codec/sides.ts'
 import type { LoadedState } from './loaded-state.ts'
 import { fillOutcome } from './mock-calls.ts'
 import { syncNamedExport } from './node/named-exports.ts'
@@ -16,7 +16,7 @@ const { defineProperty, deleteProperty } = Reflect
 
 export function decoderOfPlan(text: string, state: LoadedState, assertions: Assertions): Decoder {
   const { file, own, mocks } = state
-  const make = ({ maker, args: [first, second, third] }: Recipe): unknown => {
+  const make = ({ maker, args: [first, second, third] }: ValueRecipe): unknown => {
     if (maker === 'expect') return assertions.expectOf(first as string)
     if (maker === 'spy') return mocks.vi.spyOn(first as object, second as string, third as Spy['accessor'])
     return mocks.create(first, second as Mock | undefined)

@@ -8,7 +8,7 @@ import { isMock } from './codec/captures.ts'
 import { type Encoded, Encoder } from './codec/encode.ts'
 import type { Address } from './codec/graph.ts'
 import { CopyRefusal } from './codec/refusal.ts'
-import { Counterpart, type GraphWriter, type OwnValue, type Recipe } from './codec/sides.ts'
+import { Counterpart, type GraphWriter, type OwnValue, type ValueRecipe } from './codec/sides.ts'
 import { formatPlace } from './codec/trail.ts'
 import { MOCK_PREFIX } from './file-values.ts'
 import type { LoadedState } from './loaded-state.ts'
@@ -94,7 +94,7 @@ export class PlanWriter {
     return own ?? (this.#part === 'closure' ? undefined : this.#state.own.findPlatformMethod(value))
   }
 
-  #recipeFor(value: object): Recipe | undefined {
+  #recipeFor(value: object): ValueRecipe | undefined {
     if (typeof value !== 'function') return undefined
     const { mocks, own } = this.#state
     const mock = value as Mock

@@ -29,7 +29,7 @@ export interface Encoded {
   values: unknown[]
 }
 
-export interface CopyRules {
+export interface EncodingRules {
   /** Whoever returns an import's object wants to see its state. A closure that captured it keeps to its module's. */
   copiesState?: boolean
   /** For the calls of a mock, which nothing may keep from crossing. It copies no function. */
@@ -56,7 +56,7 @@ export class Encoder {
   readonly #variableOf = new Map<unknown, { name: string; by: Capturing }>()
   readonly #buffers = new Set<ArrayBuffer>()
   #bytes = 0
-  #rules: CopyRules = {}
+  #rules: EncodingRules = {}
   /** Leads to the value in hand. */
   #trail = startTrail('')
 
@@ -67,7 +67,7 @@ export class Encoder {
   }
 
   /** Takes in a value that the next section is going to hold, so that it has its own name in errors and its own rules. */
-  include(value: unknown, name: string, rules: CopyRules = {}): Slot {
+  include(value: unknown, name: string, rules: EncodingRules = {}): Slot {
     return this.#naming(() => {
       this.#rules = rules
       this.#trail = startTrail(name)
@@ -81,7 +81,7 @@ export class Encoder {
     })
   }
 
-  addSection(value: unknown, name: string, rules?: CopyRules): this {
+  addSection(value: unknown, name: string, rules?: EncodingRules): this {
     this.#sections.push({ root: this.include(value, name, rules), end: this.#nodes.length })
     return this
   }

@@ -14,7 +14,7 @@ export interface OwnValue {
 }
 
 /** For a value that the reader makes by itself, such as a mock. */
-export interface Recipe {
+export interface ValueRecipe {
   maker: string
   args: unknown[]
 }
@@ -25,7 +25,7 @@ export interface GraphWriter {
   registry: Registry | undefined
   ownOf(value: unknown): OwnValue | undefined
   /** `variable` is set where a closure captured the value. */
-  recipeFor?(value: object, variable: { name: string; by: Capturing } | undefined): Recipe | undefined
+  recipeFor?(value: object, variable: { name: string; by: Capturing } | undefined): ValueRecipe | undefined
   placeOf(capturing: Capturing): SourcePosition
   /** Only where the reader has the same top-level variables. */
   sharesModules: boolean
@@ -37,7 +37,7 @@ export interface GraphReader {
   prepare(addresses: Address[]): Promise<void>
   /** Throws where there is nothing. */
   at(address: Address): unknown
-  make?(recipe: Recipe): unknown
+  make?(recipe: ValueRecipe): unknown
   /** For a value that goes back to where it came from: by the index that it had on its way out. */
   sent?: unknown[]
   /** Only a called process lets copies change its modules, through these two. */

@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url'
 import { isObject, peek } from '../../../../shared/sanitize/reading.ts'
 import type { Capturing } from '../codec/captures.ts'
 import type { Address } from '../codec/graph.ts'
-import type { GraphReader, Recipe } from '../codec/sides.ts'
+import type { GraphReader, ValueRecipe } from '../codec/sides.ts'
 import { builtinExports } from '../node/loaded-modules.ts'
 import type { ProjectModules } from '../vitest/find-runner.ts'
 import { importedAgain } from './references.ts'
@@ -18,13 +18,13 @@ const MAKERS: Record<string, string> = {
   __vite_ssr_import_meta__: 'import.meta',
 }
 
-const recipes = new WeakMap<object, Recipe>()
+const recipes = new WeakMap<object, ValueRecipe>()
 
 export function recipeForImporting(
   value: object,
   variable: { name: string; by: Capturing } | undefined,
   fileOf: (by: Capturing) => string,
-): Recipe | undefined {
+): ValueRecipe | undefined {
   const maker = variable && Object.hasOwn(MAKERS, variable.name) ? MAKERS[variable.name] : undefined
   if (maker === 'require' && peek(value, 'cache') !== createRequire(import.meta.url).cache) return undefined
   return recipes.get(value) ?? (variable && maker ? { maker, args: [fileOf(variable.by)] } : undefined)
@@ -67,7 +67,11 @@ export function importingReader(project: ProjectModules | undefined): Pick<Graph
   }
 }
 
-function makeImporting({ maker, args: [file] }: Recipe, root: string, load: (specifier: string) => unknown): object {
+function makeImporting(
+  { maker, args: [file] }: ValueRecipe,
+  root: string,
+  load: (specifier: string) => unknown,
+): object {
   const filename = resolve(root, file as string)
   if (maker === 'require') return createRequire(filename)
   if (maker === 'import.meta')
