@@ -96,6 +96,9 @@ async function explainAll(vitest: Vitest, filters: string[], session: Session, m
   if (!vitest.config.shard) session.files = specifications.length
   const inBrowser = specifications.filter(({ project }) => project.config.browser.enabled)
   const inNode = specifications.filter((each) => !inBrowser.includes(each))
+  // Vitest finds them in no fixed order. A seed must shuffle the very list that it does in an ordinary run.
+  const { BaseSequencer } = await importBesideVitest<typeof import('vitest/node')>('vitest/node')
+  if (vitest.config.sequence.sequencer === BaseSequencer) inNode.sort((a, b) => (a.moduleId < b.moduleId ? -1 : 1))
   // No annotation helps between files, so a fix alone has no use for that search.
   const sharesWorkers =
     Boolean(mode.explain || mode.report) && inNode.filter(({ project }) => project.config.isolate === false).length > 1
