@@ -21,7 +21,7 @@ const TRIALS = { file: 4, finding: 12 }
  * For a polluter that acts only sometimes, both orders are repeated for as long as this many tests take alone. Where
  * trials are not forked, that is only done for tests that keep a file from run to run, and so may not do the same twice.
  */
-const REPEATS = { forked: 16, unforked: 6 }
+const REPEATS = { forked: 10, unforked: 6 }
 /** A test that passes on a retry by chance does not do so this often in a row. */
 const RETRY_ROUNDS = 3
 
