@@ -1,4 +1,4 @@
-// What the addon's files ask of each other. Calls go one way: from addon.c to the others, from fork.c to watcher.c and
+// What the addon's files ask of each other. Calls go one way: from addon.c to the others, from fork.c to threads.c and
 // pages.c, and from any to failure.c.
 #define NAPI_VERSION 8
 #include <node_api.h>

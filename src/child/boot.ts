@@ -2,7 +2,7 @@
 
 import Module from 'node:module'
 import type { Boot } from '../shared/wire/greeting.ts'
-import type { Feature } from './feature.ts'
+import type { ChildFeature } from './feature.ts'
 import { Jobs } from './jobs.ts'
 import { optionalAddon } from './node/addon.ts'
 import { Channel } from './node/channel.ts'
@@ -17,7 +17,7 @@ import { watchTimers } from './node/timers.ts'
 import { importVitest } from './vitest/modules.ts'
 
 /** Tinypool's task. It never settles: the process does its jobs, and ends. */
-export async function boot(settings: Boot, features: Feature[]): Promise<never> {
+export async function boot(settings: Boot, features: ChildFeature[]): Promise<never> {
   const { address, token, vitestPath, isForkable, compileCache } = settings
   // Since Node 22. It checks each entry against its source, writes as it exits, and ignores a folder that it cannot use.
   if (compileCache) (Module as { enableCompileCache?(folder: string): void }).enableCompileCache?.(compileCache)

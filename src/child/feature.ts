@@ -9,7 +9,7 @@ import type { Snapshots } from './vitest/snapshots.ts'
 import type { UnitDriver } from './vitest/unit-driver.ts'
 
 /** Called once the environment is set up. It must only make its hooks: the runner's warm-up calls it too. */
-export type Feature = (environment: Environment) => Hooks
+export type ChildFeature = (environment: Environment) => Hooks
 
 export interface Hooks {
   /** Does the feature's own jobs. What one resolves to is its answer, after which the process waits for another. */
@@ -21,9 +21,9 @@ export interface Hooks {
   /** Vitest has made its runner, and has yet to import the setup files. */
   onRunner?(runner: Runner, job: LoadJob): void
   /** The file has declared its tests. From here on the process may be forked. */
-  onLoaded?(file: LoadedFile): void
+  onLoaded?(file: CollectedFile): void
   /** The process has been given its tests. */
-  onRun?(job: RunJob, file: LoadedFile): void | Promise<void>
+  onRun?(job: RunJob, file: CollectedFile): void | Promise<void>
   /** Gets each message on its way to the main process, and returns whether it has kept it from going there. */
   intercept?(message: FromChild): boolean
   /** Gets each of the features' orders. */
@@ -44,7 +44,7 @@ export interface Environment {
   answer(id: string, value: unknown): void
 }
 
-export interface LoadedFile {
+export interface CollectedFile {
   runner: Runner
   unit: UnitDriver
   /** Absent where the file will run no test. */

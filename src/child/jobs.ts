@@ -2,7 +2,7 @@ import { Buffer } from 'node:buffer'
 import process from 'node:process'
 import type { Job, StartJob } from '../shared/wire/jobs.ts'
 import type { FromChild, PauseOrder, ToChild } from '../shared/wire/messages.ts'
-import type { Feature } from './feature.ts'
+import type { ChildFeature } from './feature.ts'
 import type { Forking } from './fork/forking.ts'
 import { optionalAddon } from './node/addon.ts'
 import type { Channel } from './node/channel.ts'
@@ -24,13 +24,13 @@ export class Jobs {
   readonly #channel: Channel
   readonly #vitest: Vitest
   readonly #forking: Forking | undefined
-  readonly #features: Feature[]
+  readonly #features: ChildFeature[]
   #worker: Worker | undefined
   #latest: Job['kind'] | undefined
   #setUpDepth: number | undefined
   #deliver: ((job: Job) => void) | undefined
 
-  constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined, features: Feature[]) {
+  constructor(channel: Channel, vitest: Vitest, forking: Forking | undefined, features: ChildFeature[]) {
     this.#features = features
     this.#channel = channel
     this.#vitest = vitest

@@ -2,7 +2,7 @@
 import type { Debugger, Runtime, Session } from 'node:inspector'
 import process from 'node:process'
 
-export interface Scope {
+export interface ClosureScope {
   /** Such as `Block`, `Module` or `Closure (createStore)`. */
   description: string
   /** A copy of the variables as they are now, except for the object of a `with` statement. */
@@ -91,10 +91,10 @@ class InspectorSession {
   }
 
   /** Where a function was written, and its scopes from the innermost. Nothing for a native or a bound one. */
-  closureOf(closure: object): { location: Required<Debugger.Location>; scopes: Scope[] } | undefined {
+  closureOf(closure: object): { location: Required<Debugger.Location>; scopes: ClosureScope[] } | undefined {
     const properties = this.#propertiesOf(closure)
     const [location, scopes] = [slotIn(properties, '[[FunctionLocation]]')?.value, slotIn(properties, '[[Scopes]]')]
-    return location && scopes && { location, scopes: Array.from(this.localOf(scopes) as ArrayLike<Scope>) }
+    return location && scopes && { location, scopes: Array.from(this.localOf(scopes) as ArrayLike<ClosureScope>) }
   }
 
   slotOf(owner: object, name: '[[Target]]' | '[[TargetFunction]]' | '[[Entries]]'): unknown {

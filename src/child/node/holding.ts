@@ -23,12 +23,12 @@ export function fixServers(): void {
   for (const server of openServers()) server.isFixed = true
 }
 
-export function boundDatagramSockets(): { close(): void }[] {
+function boundDatagramSockets(): { close(): void }[] {
   return [...datagramSockets.keys()].filter((socket) => tryOrUndefined(() => socket.address().port))
 }
 
 /** Only native code takes locks, and only on a file that it has opened. */
-export function holdsLock(): boolean {
+function holdsLock(): boolean {
   if (!isLinux || !mayHaveNativeCode()) return false
   return new RegExp(`^\\d+: (\\S+ +){3}${ownPid()} `, 'm').test(tryOrUndefined(() => readText('/proc/locks')) ?? '')
 }

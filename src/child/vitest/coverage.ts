@@ -5,6 +5,7 @@ import { tryOrUndefined } from '../../shared/sanitize/reading.ts'
 import { ADD_COVERAGE } from '../../shared/wire/messages.ts'
 import type { Environment } from '../feature.ts'
 import { forkDepth, ownPid } from '../node/own-process.ts'
+import { wrap } from '../node/patches.ts'
 
 interface Provider {
   /** Only Vitest 5 can attach to subprocesses. */
@@ -30,13 +31,12 @@ export class ForkCoverage {
   }
 
   private constructor(environment: Environment, provider: Provider) {
-    const { traces } = environment
-    const span = traces.$
     this.#environment = environment
     this.#provider = provider
     // To stop counting, V8 walks the whole heap, which a fork would have to copy.
-    traces.$ = (name, ...rest) =>
-      name === 'vitest.runtime.coverage.stop' && forkDepth() > 0 ? undefined : span.call(traces, name, ...rest)
+    wrap(environment.traces, '$', (run, [name]) =>
+      name === 'vitest.runtime.coverage.stop' && forkDepth() > 0 ? undefined : run(),
+    )
   }
 
   /** Call before forking. Taking the counts clears them, so each fork then reports only what it has added. */

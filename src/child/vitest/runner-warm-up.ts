@@ -4,7 +4,7 @@
 import { Buffer } from 'node:buffer'
 import { encodeFrame, FrameReader } from '../../shared/wire/frames.ts'
 import type { LoadJob } from '../../shared/wire/jobs.ts'
-import type { Environment, Feature } from '../feature.ts'
+import type { ChildFeature, Environment } from '../feature.ts'
 import { withRealBuiltins } from '../node/builtins.ts'
 import type { Host } from './host.ts'
 import type { Config } from './internals.ts'
@@ -18,7 +18,7 @@ const CALLS_TO_OPTIMIZE = 300
 const FILE = '/warm-up.test.ts'
 const NO_SNAPSHOTS = { resolvePath: async () => FILE, readSnapshotFile: async () => null }
 
-export async function warmUpRunner(environment: Environment, features: Feature[]): Promise<void> {
+export async function warmUpRunner(environment: Environment, features: ChildFeature[]): Promise<void> {
   const [{ vitest }, { config }] = [environment, environment.state]
   // A custom runner would be told of the throwaway file's events, and benchmarks have a runner of their own.
   if (config.runner || config.mode === 'benchmark') return
@@ -38,7 +38,7 @@ export async function warmUpRunner(environment: Environment, features: Feature[]
   Object.defineProperties(vitest.expect.getState(), before)
 }
 
-async function runThrowawayFile(real: Environment, features: Feature[], config: Config): Promise<void> {
+async function runThrowawayFile(real: Environment, features: ChildFeature[], config: Config): Promise<void> {
   const { vitest, state, start } = real
   const runner = new vitest.TestRunner(config)
   const { constructor: SnapshotClient } = runner.snapshotClient as object

@@ -1,7 +1,7 @@
 import type { File, Suite, Task, Test } from '../../shared/vitest/tasks.ts'
 import type { Job, LoadJob } from '../../shared/wire/jobs.ts'
 import type { Loaded } from '../../shared/wire/messages.ts'
-import type { Environment, Hooks, LoadedFile } from '../feature.ts'
+import type { CollectedFile, Environment, Hooks } from '../feature.ts'
 import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../node/builtins.ts'
 import { oneMoreTurn } from '../node/event-loop.ts'
 import { matchWholeMessage } from './attempt.ts'
@@ -147,7 +147,7 @@ export class RunnerAdapter {
     const client = this.#runner.snapshotClient as SnapshotClient | undefined
     if (client && file.mode !== 'skip' && file.result?.state !== 'fail')
       this.#snapshots = await Snapshots.open(client, file.filepath, this.#runner.config)
-    const loadedFile: LoadedFile = { runner: this.#runner, unit, snapshots: this.#snapshots }
+    const loadedFile: CollectedFile = { runner: this.#runner, unit, snapshots: this.#snapshots }
     for (let index = 0; index < hooks.length; index++) hooks[index]?.onLoaded?.(loadedFile)
     await this.#parts.onLoaded()
     this.unit = unit

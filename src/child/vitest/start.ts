@@ -2,28 +2,29 @@
 import { performance } from 'node:perf_hooks'
 import process from 'node:process'
 import type { LoadJob, WorkerIds } from '../../shared/wire/jobs.ts'
+import { wrap } from '../node/patches.ts'
 import type { Traces, WorkerState } from './internals.ts'
 
 const { env } = process
 
 /** Vitest makes its runner, which may import the user's modules, while it sets up its globals. It now does so last. */
 export function beforeMakingRunner(traces: Traces, action: () => Promise<void>): void {
-  const span = traces.$
-  const others: unknown[] = []
+  let others: unknown[] | undefined = []
   const makeRunner = async (make: () => unknown): Promise<unknown> => {
     // The other parts begin right after this one.
     await undefined
-    traces.$ = span
-    await Promise.all(others)
+    const begun = others ?? []
+    others = undefined
+    await Promise.all(begun)
     await action()
     return make()
   }
-  traces.$ = (name, ...rest) => {
-    const run = (): unknown => span.call(traces, name, ...rest)
+  wrap(traces, '$', (run, [name]) => {
     if (name === 'vitest.runtime.runner') return makeRunner(run)
-    others.push(run())
-    return others.at(-1)
-  }
+    const result = run()
+    others?.push(result)
+    return result
+  })
 }
 
 export function assignFile(state: WorkerState, { context, ids }: LoadJob, isEnvironmentShared: boolean): void {

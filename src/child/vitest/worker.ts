@@ -3,7 +3,7 @@ import { BUILT_IN_ENVIRONMENTS } from '../../shared/vitest/environments.ts'
 import { encode } from '../../shared/wire/codec.ts'
 import type { LoadJob, StartJob } from '../../shared/wire/jobs.ts'
 import { type FromChild, WRITE_FILE } from '../../shared/wire/messages.ts'
-import type { Environment, Feature, Hooks } from '../feature.ts'
+import type { ChildFeature, Environment, Hooks } from '../feature.ts'
 import { restoreBuiltins, withRealBuiltins, withUsersBuiltins } from '../node/builtins.ts'
 import { finishWork, oneMoreTurn } from '../node/event-loop.ts'
 import { followImports } from '../node/origin.ts'
@@ -42,14 +42,14 @@ export class Worker {
   readonly #vitest: Vitest
   readonly #start: StartJob
   readonly #host: Host
-  readonly #features: Feature[]
+  readonly #features: ChildFeature[]
   readonly #sanitizer: Sanitizer
   readonly #logs: Logs
   readonly #rpc: Rpc
   readonly #depth = forkDepth()
   #stage: Stage = { kind: 'starting' }
 
-  constructor(vitest: Vitest, start: StartJob, host: Host, features: Feature[]) {
+  constructor(vitest: Vitest, start: StartJob, host: Host, features: ChildFeature[]) {
     this.#vitest = vitest
     this.#start = start
     this.#host = host

@@ -60,7 +60,9 @@ export interface FetchResult {
 /** What a process may answer to `load`, in place of the file's tests. */
 export type AfterList =
   /** With a hazard, the process is fit for its own file alone. */
-  | { list: 'has-run'; hazard: Hazard | undefined }
+  | { list: 'has-run'; hazard: Hazard | undefined; hasCopiedEnv: boolean }
+  /** They have tried to clone what stood in for `process.env`. The process goes no further. */
+  | { list: 'cannot-be-watched' }
   /** The file mocks a module that only the list has loaded. The process goes no further. */
   | { list: 'is-mocked' }
 

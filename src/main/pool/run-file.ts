@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { readAnnotation } from '../../options/annotation.ts'
 import type { File } from '../../shared/vitest/tasks.ts'
 import { findBadAnnotation } from '../plan/plan.ts'
-import { type Failure, failure } from '../supervise/endings.ts'
+import { failure, type ReportedError } from '../supervise/endings.ts'
 import { startFailures } from '../templates/start-failures.ts'
 import { type FileSetting, openFile } from './open-file.ts'
 import { runTests } from './run-tests.ts'
@@ -37,7 +37,7 @@ export async function runFile(setting: FileSetting): Promise<void> {
   }
 }
 
-function reportUnloaded(setting: FileSetting, queued: File, errors: Failure[] | undefined): void {
+function reportUnloaded(setting: FileSetting, queued: File, errors: ReportedError[] | undefined): void {
   const { client, request, supervision } = setting
   const isSkipped = !errors || supervision.cancelled.aborted
   const result = isSkipped ? { state: 'skip' as const } : { state: 'fail' as const, errors }

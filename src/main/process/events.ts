@@ -1,7 +1,7 @@
 import type { Job } from '../../shared/wire/jobs.ts'
 import type { AttemptOptions, FeatureMessage, Holding } from '../../shared/wire/messages.ts'
 import type { SnapshotChanges } from '../../shared/wire/snapshots.ts'
-import type { Failure } from '../supervise/endings.ts'
+import type { ReportedError } from '../supervise/endings.ts'
 import type { Log, Update } from '../vitest/message-validator.ts'
 
 /** All that is heard of a process, on its way to reporters. A feature validates its own messages; the rest has been. */
@@ -16,7 +16,7 @@ export type ProcessEvent =
   | { type: 'snapshots'; changes: SnapshotChanges }
   | { type: 'log'; log: Log; isFromLoad: boolean }
   | { type: 'output'; stream: 'stdout' | 'stderr'; chunk: Buffer }
-  | { type: 'unhandled'; failure: Failure; kind: string; latestTest: string | undefined }
+  | { type: 'unhandled'; failure: ReportedError; kind: string; latestTest: string | undefined }
   | { type: 'call'; method: string; args: unknown[]; answer: Answer }
   | { type: 'artifact'; taskId: string; artifact: object; answer: Answer }
   | FeatureMessage

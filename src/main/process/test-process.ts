@@ -1,6 +1,6 @@
 import type { Job } from '../../shared/wire/jobs.ts'
 import type { FeatureOrder, FromChild, Hazard } from '../../shared/wire/messages.ts'
-import { describeDeath, type Failure, failure } from '../supervise/endings.ts'
+import { describeDeath, failure, type ReportedError } from '../supervise/endings.ts'
 import { type Ending, type Rules, Supervisor } from '../supervise/supervisor.ts'
 import { UnflushedLogs } from '../supervise/unflushed-logs.ts'
 import type { Log, MessageValidator } from '../vitest/message-validator.ts'
@@ -28,13 +28,13 @@ export interface Supervision {
 
 export interface Outcome extends Ending {
   /** Why the process did not finish: its death, or an error of Vitest's own. */
-  failure: Failure | undefined
+  failure: ReportedError | undefined
 }
 
 /** The process ended where it should have waited for another job. */
 export class ProcessEndedError extends Error {
   readonly outcome: Outcome
-  readonly failure: Failure
+  readonly failure: ReportedError
 
   constructor(outcome: Outcome) {
     const cause = outcome.failure ?? failure('Error', 'The process ended before it had done its job.')
@@ -51,7 +51,7 @@ type State =
   | { kind: 'pausing'; onHazard(hazard: Hazard): void }
   /** It does its last job. */
   | { kind: 'finishing'; onDetached: (() => void) | undefined }
-  | { kind: 'done'; failure: Failure | undefined; hasLeftFilesAlone: boolean }
+  | { kind: 'done'; failure: ReportedError | undefined; hasLeftFilesAlone: boolean }
 
 /** A log has a heading and an object around it, so many small ones are a flood too. */
 const LOG_OVERHEAD_BYTES = 200

@@ -36,6 +36,10 @@ export class FileNotices {
     this.#notices.stepDown(this.#path, sentence, this.#nameOf(suite) + this.#originOf(hazard))
   }
 
+  addOfRun(sentence: string): void {
+    this.#notices.add(sentence)
+  }
+
   /** For a hazard that is not the file's own. */
   addHazard(sentence: string, hazard: Hazard): void {
     this.#notices.add(sentence, this.#path + this.#originOf(hazard))

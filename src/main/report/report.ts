@@ -9,7 +9,7 @@ import {
   tasksIn,
 } from '../../shared/vitest/tasks.ts'
 import { isLeaf } from '../plan/plan.ts'
-import { type Failure, likenessOf } from '../supervise/endings.ts'
+import { likenessOf, type ReportedError } from '../supervise/endings.ts'
 import type { Update } from '../vitest/message-validator.ts'
 import type { VitestClient } from '../vitest/vitest-client.ts'
 
@@ -18,7 +18,7 @@ interface SuiteRecord {
   pending: number
   result: TaskResult | undefined
   meta: Record<string, unknown>
-  errors: Map<string, Failure>
+  errors: Map<string, ReportedError>
   hookEvents: Set<string>
   /** A child has failed, or a hook has set its state. */
   isFailed: boolean
@@ -34,14 +34,14 @@ const MOST_SUITE_ERRORS = 10
 export class Report {
   readonly #client: Pick<VitestClient, 'update'>
   readonly #file: File
-  readonly #onRunError: (failure: Failure) => void
+  readonly #onRunError: (failure: ReportedError) => void
   readonly #suites = new Map<Suite, SuiteRecord>()
   readonly #started = new Set<Task>()
   readonly #finished = new Map<Task, TaskResult | undefined>()
   readonly #passedOver = new Map<Suite | undefined, Task[]>()
 
   /** `onRunError` gets a failure that no task can be given. */
-  constructor(client: Pick<VitestClient, 'update'>, file: File, onRunError: (failure: Failure) => void) {
+  constructor(client: Pick<VitestClient, 'update'>, file: File, onRunError: (failure: ReportedError) => void) {
     this.#client = client
     this.#file = file
     this.#onRunError = onRunError
@@ -106,14 +106,14 @@ export class Report {
     if (this.isFinished(suite)) this.amend(suite, { result: { state: 'fail' }, meta: record.meta })
   }
 
-  failSuite(suite: Suite, failures: Failure[]): void {
+  failSuite(suite: Suite, failures: ReportedError[]): void {
     if (failures.length === 0) return
     if (this.isFinished(suite)) for (const each of failures) this.failRun(each)
     else if (this.isMerged(suite)) this.#addErrors(suite, failures)
     else this.failLeaf(suite, failures)
   }
 
-  failLeaf(leaf: Task, failures: Failure[]): void {
+  failLeaf(leaf: Task, failures: ReportedError[]): void {
     if (leaf.mode === 'skip' || leaf.mode === 'todo') this.skip(leaf)
     else
       this.#conclude(leaf, {
@@ -124,7 +124,7 @@ export class Report {
       })
   }
 
-  failRun(failure: Failure): void {
+  failRun(failure: ReportedError): void {
     this.#onRunError(failure)
   }
 
@@ -211,7 +211,7 @@ export class Report {
     this.forward(leaf, `${kind}-finished`, { result, meta })
   }
 
-  #addErrors(suite: Suite, failures: Failure[]): void {
+  #addErrors(suite: Suite, failures: ReportedError[]): void {
     const { errors } = this.#recordOf(suite)
     if (failures.length > 0) this.#open(suite)
     for (const failure of failures) {

@@ -1,6 +1,6 @@
 import { snapshotNameOf, type Task } from '../../shared/vitest/tasks.ts'
 import type { InlineSnapshot, SnapshotChanges, SnapshotTotals } from '../../shared/wire/snapshots.ts'
-import { type Failure, failure } from '../supervise/endings.ts'
+import { failure, type ReportedError } from '../supervise/endings.ts'
 
 const CONFLICT = 'toMatchInlineSnapshot with different snapshots cannot be called at the same location'
 
@@ -32,7 +32,7 @@ export class SnapshotLedger {
   }
 
   /** The inline snapshots that differ from what another process had at the same place, as in a shared helper. */
-  conflictsIn(changes: SnapshotChanges[]): Failure[] {
+  conflictsIn(changes: SnapshotChanges[]): ReportedError[] {
     return changes.flatMap(({ inlineSeen }) =>
       inlineSeen.flatMap((inline) => {
         const expected = this.#inline.get(placeOf(inline))?.snapshot

@@ -2,7 +2,7 @@ import { ancestorsOf, parentOf, type Suite, type Task } from '../../shared/vites
 import { AMENDED_EVENT } from '../../shared/wire/messages.ts'
 import type { Progress } from '../run/progress.ts'
 import type { TaskEvent } from '../run/run-unit.ts'
-import type { Failure } from '../supervise/endings.ts'
+import type { ReportedError } from '../supervise/endings.ts'
 import type { Report } from './report.ts'
 
 /** Reports what one process says of the suites around its tests, and keeps them open while it may say more. */
@@ -43,7 +43,7 @@ export class SuiteEvents {
     else if (suite !== this.#home) this.#holds.get(suite)?.()
   }
 
-  fail(suite: Suite, failure: Failure, isInSetUp: boolean): void {
+  fail(suite: Suite, failure: ReportedError, isInSetUp: boolean): void {
     this.#report.failSuite(suite, [failure])
     if (isInSetUp) this.#onFailedSetUp(suite)
   }

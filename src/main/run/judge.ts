@@ -1,27 +1,27 @@
 // The one place that decides who is to blame for how a process ended. It changes nothing.
 import { ancestorsOf, type File, type Suite, type Task, type TaskResult, type Test } from '../../shared/vitest/tasks.ts'
-import { type Failure, failure } from '../supervise/endings.ts'
+import { failure, type ReportedError } from '../supervise/endings.ts'
 import type { Update } from '../vitest/message-validator.ts'
 import type { Progress } from './progress.ts'
 import type { UnitRun } from './run-unit.ts'
 
 export type Verdict =
   | { kind: 'finished' }
-  | { kind: 'not-started'; failures: Failure[] }
+  | { kind: 'not-started'; failures: ReportedError[] }
   /** The run was cancelled, and the process did not stop by itself. */
-  | { kind: 'cancelled'; tests: Map<Test, Update>; failure: Failure }
-  | { kind: 'tests-died'; tests: Map<Test, Update>; failure: Failure }
+  | { kind: 'cancelled'; tests: Map<Test, Update>; failure: ReportedError }
+  | { kind: 'tests-died'; tests: Map<Test, Update>; failure: ReportedError }
   /** No test was running, so it was one of the suite's hooks. */
-  | { kind: 'suite-died'; suite: Suite; isInSetUp: boolean; failure: Failure }
+  | { kind: 'suite-died'; suite: Suite; isInSetUp: boolean; failure: ReportedError }
   /** As on stock Vitest, an error in the teardown of the worker is the run's. */
-  | { kind: 'teardown-failed'; failure: Failure }
+  | { kind: 'teardown-failed'; failure: ReportedError }
 
 /** What the verdict on a process means for one of its leaves. */
 export type LeafVerdict =
   | { kind: 'reported'; result: TaskResult }
   /** It was running, and `soFar` is the last that was heard of it. */
-  | { kind: 'interrupted'; soFar: Update; failure: Failure; isCancelled: boolean }
-  | { kind: 'failed'; failures: Failure[] }
+  | { kind: 'interrupted'; soFar: Update; failure: ReportedError; isCancelled: boolean }
+  | { kind: 'failed'; failures: ReportedError[] }
   | { kind: 'skipped' }
   /** Nothing speaks against running it in another process. */
   | { kind: 'untouched' }
@@ -71,7 +71,7 @@ export function judgeLeaf(leaf: Task, verdict: Verdict, progress: Progress, isRu
 /** The result of a test that did not get to its end. What it had already failed on is kept. */
 export function interrupted(
   soFar: Partial<TaskResult> | undefined,
-  failures: Failure[],
+  failures: ReportedError[],
   isCancelled: boolean,
 ): TaskResult {
   if (isCancelled && !soFar?.errors) return { state: 'skip', note: 'The run was cancelled.' }

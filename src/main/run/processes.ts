@@ -8,7 +8,7 @@ import type { Owner } from '../process/test-process.ts'
 import type { Report } from '../report/report.ts'
 import type { SnapshotLedger } from '../report/snapshot-ledger.ts'
 import { SuiteEvents } from '../report/suite-events.ts'
-import { describeLeaks, type Failure, failure } from '../supervise/endings.ts'
+import { describeLeaks, failure, type ReportedError } from '../supervise/endings.ts'
 import type { FileTemplates } from '../templates/file-templates.ts'
 import { judge, type Verdict } from './judge.ts'
 import type { Progress } from './progress.ts'
@@ -30,7 +30,7 @@ export interface Settled {
   verdict: Verdict
   progress: Progress
   /** What only shows from outside a process, such as a leak. */
-  problems: Failure[]
+  problems: ReportedError[]
   snapshots: SnapshotChanges[]
   options: AttemptOptions | undefined
 }
@@ -158,7 +158,7 @@ export class Processes {
   }
 
   /** Warns of leaked processes on the task's own output, or returns them as a failure. */
-  #leaks(run: UnitRun, owner: Task): Failure[] {
+  #leaks(run: UnitRun, owner: Task): ReportedError[] {
     const { leaks: policy, owner: fileOwner } = this.#parts
     if (run.state !== 'ended' || policy === 'ignore') return []
     const { leaks, death } = run.outcome

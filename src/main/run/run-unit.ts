@@ -4,7 +4,7 @@ import { FAILING_EVENT } from '../../shared/wire/messages.ts'
 import type { Listener, ProcessEvent } from '../process/events.ts'
 import { unitGate } from '../process/room.ts'
 import { type Outcome, type Owner, ProcessEndedError } from '../process/test-process.ts'
-import type { Failure } from '../supervise/endings.ts'
+import type { ReportedError } from '../supervise/endings.ts'
 import { retryIfKilled, wasKilled } from '../templates/retry.ts'
 import { startFailures } from '../templates/start-failures.ts'
 import type { ProcessSource, Template } from '../templates/template.ts'
@@ -30,7 +30,7 @@ export type UnitListener = (event: UnitEvent, progress: Progress) => void
 type UnitEvent = Exclude<ProcessEvent, { type: 'task' }> | (TaskEvent & { type: 'unit-task' })
 
 export type UnitRun = { progress: Progress } & (
-  | { state: 'not-started'; failures: Failure[] }
+  | { state: 'not-started'; failures: ReportedError[] }
   | { state: 'ended'; outcome: Outcome }
   /** Its tests are over, and a feature keeps it for longer. */
   | { state: 'detached'; outcome: Promise<Outcome> }

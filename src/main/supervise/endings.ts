@@ -19,7 +19,7 @@ export type Death =
   /** The run was cancelled, and the process did not stop by itself. */
   | { kind: 'cancelled' }
 
-export type Failure = Record<string, unknown>
+export type ReportedError = Record<string, unknown>
 
 const TAIL_LINES = 20
 const TAIL_LENGTH = 2000
@@ -31,18 +31,18 @@ const SIGNAL_HINTS: Record<string, string> = {
   SIGSEGV: ' That is a fault in native code.',
 }
 
-export function failure(name: string, message: string, frames = ''): Failure {
+export function failure(name: string, message: string, frames = ''): ReportedError {
   if (frames) return { name, message, stack: `${name}: ${message}\n${frames}` }
   // Vitest would otherwise take quoted lines of stderr for frames.
   return { name, message, stack: `${name}: ${message}`, stacks: [] }
 }
 
 /** The same for failures that happened alike. Only the first frame counts, as a fork's stack ends in its own way. */
-export function likenessOf({ message, diff, stack }: Failure): string {
+export function likenessOf({ message, diff, stack }: ReportedError): string {
   return `${message}\n${diff}\n${String(stack).split('\n    at ')[1]}`
 }
 
-export function describeDeath(death: Death): Failure {
+export function describeDeath(death: Death): ReportedError {
   switch (death.kind) {
     case 'crashed': {
       const { exit, stderr } = death

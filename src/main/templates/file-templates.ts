@@ -4,7 +4,7 @@ import type { Hazard } from '../../shared/wire/messages.ts'
 import type { Scope } from '../plan/plan.ts'
 import type { SocketServer } from '../process/socket-server.ts'
 import type { Owner, TestProcess } from '../process/test-process.ts'
-import type { Failure } from '../supervise/endings.ts'
+import type { ReportedError } from '../supervise/endings.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 import { compareTrees } from './same-tree.ts'
 import { type ProcessSource, type Recipe, Template } from './template.ts'
@@ -29,9 +29,9 @@ export interface FileSettings {
 
 /** A later load of the file cannot stand in for the first. */
 export class ReloadError extends Error {
-  readonly failures: Failure[]
+  readonly failures: ReportedError[]
 
-  constructor(failures: Failure[]) {
+  constructor(failures: ReportedError[]) {
     super('The file did not load as before.')
     this.failures = failures
   }

@@ -1,12 +1,12 @@
 import type { Outline } from '../../shared/wire/messages.ts'
-import { type Failure, failure } from '../supervise/endings.ts'
+import { failure, type ReportedError } from '../supervise/endings.ts'
 import type { LoadedFile } from '../vitest/message-validator.ts'
 
 const ADVICE =
   'Tests are found by their position, so declare the same ones in the same order each time, or add "// @vitest-isolate file".'
 
 /** Why a later load of a file cannot stand in for the first, if it cannot. Names may differ, as random ones do. */
-export function compareTrees(first: Outline, { file, outline: later }: LoadedFile): Failure[] {
+export function compareTrees(first: Outline, { file, outline: later }: LoadedFile): ReportedError[] {
   if (file.result?.errors?.length) return file.result.errors
   if (first.shape !== later.shape) {
     const count = ({ shape }: Outline): number => shape.split('t').length - 1

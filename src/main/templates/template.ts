@@ -49,6 +49,7 @@ type State =
   | { kind: 'built'; process: TestProcess }
   | Paused
   | Repeating
+  | { kind: 'closed' }
 
 /**
  * A state that processes start from, one step beyond its parent's. Where it can, it takes that step once, pauses the
@@ -118,8 +119,9 @@ export class Template implements ProcessSource {
   async close(dismiss: (process: TestProcess) => unknown = (process) => process.kill()): Promise<void> {
     await this.#queue
     const state = this.#takeState()
+    this.#state = { kind: 'closed' }
     if (state.kind === 'paused') return end(state)
-    if (state.kind === 'empty') return
+    if (state.kind === 'empty' || state.kind === 'closed') return
     if (state.process) dismiss(state.process)
     await Promise.all([state.process?.outcome, state.kind === 'repeating' && state.spareLoad?.close()])
   }
@@ -137,6 +139,7 @@ export class Template implements ProcessSource {
   /** Resolves to what to fork, or to a process that has just taken the step, or to nothing where each must take it. */
   async #prepare(owner: Owner, isRepeat: boolean): Promise<Paused | TestProcess | undefined> {
     if (this.isPaused) return this.#state as Paused
+    if (this.#state.kind === 'closed') throw new Error('its template has been closed')
     const state = this.#takeState()
     if (state.kind === 'paused') {
       this.#counts.deaths++

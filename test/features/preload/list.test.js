@@ -69,7 +69,7 @@ describe('the setup files and the list', () => {
 testOnFork('they run for each file where a copy would be wrong, and the run says why', async () => {
   const cases = {
     'asks which test file it serves': [`expect.getState().testPath`, 'import.meta.filename'],
-    'reads VITEST_WORKER_ID': ['process.env.VITEST_WORKER_ID', 'process.env.VITEST_WORKER_ID'],
+    'reads VITEST_WORKER_ID': [`(await import('node:process')).env.VITEST_WORKER_ID`, 'process.env.VITEST_WORKER_ID'],
     'adds a test or a fixture': [`void test('shared', () => {})`, 'undefined'],
     'opens a socket': [
       `(await import('node:net')).createServer().listen('\\0' + process.pid).unref().listening`,
@@ -91,6 +91,13 @@ testOnFork('they run for each file where a copy would be wrong, and the run says
   result.expectAllPassed(14)
   for (const reason of Object.keys(cases).filter(Boolean))
     expect(result.output).toMatch(new RegExp(`for each file, because one of them ${reason}.*\n .*setup.ts:1`))
+})
+
+test('a setup file that fails only the first time fails the run, as on stock Vitest', async () => {
+  const setUp = `import fs from 'node:fs'; if (!fs.existsSync('warm')) { fs.writeFileSync('warm', ''); throw new Error('cold') }`
+  const files = { 'setup.ts': setUp, ...filesOf(3, () => `test('a', () => {})`) }
+  const result = await createProject({ files, pool: { preload: [] }, test: { setupFiles: ['./setup.ts'] } }).run()
+  expect([result.exitCode, result.tests.length, result.output]).toEqual([1, 2, expect.stringContaining('Error: cold')])
 })
 
 test('a name that does not resolve is one error', async () => {

@@ -15,7 +15,7 @@ import type { Mock } from './vitest/spies.ts'
 export type MethodPlace = [owner: object, key: string, method: unknown]
 
 export const MOCK_PREFIX = 'mock:'
-export const GLOBAL_EXPECT: symbol = Symbol.for('expect-global')
+const GLOBAL_EXPECT: symbol = Symbol.for('expect-global')
 
 /** What every process has once it has loaded the file: globals, exports, and what top-level variables hold. */
 export class FileValues {

@@ -2,7 +2,7 @@
 
 import { createRequire } from 'node:module'
 import process from 'node:process'
-import type { Environment, Feature, LoadedFile } from '../../../child/feature.ts'
+import type { ChildFeature, CollectedFile, Environment } from '../../../child/feature.ts'
 import type { Vitest } from '../../../child/vitest/modules.ts'
 import type { Sanitizer } from '../../../child/vitest/sanitizer.ts'
 import type { Registry } from '../../../shared/sanitize/registered.ts'
@@ -41,7 +41,7 @@ export interface CallingFile {
 export interface CallEnds {
   /** Called on the last line of the test file. */
   onTestFileEvaluated(scope: ModuleScope): void
-  onLoaded(file: LoadedFile): void
+  onLoaded(file: CollectedFile): void
   run(closure: unknown, options: unknown): Promise<unknown>
   receive(answer: CallAnswer): void
   serve(job: CallJob): Promise<void>
@@ -52,10 +52,10 @@ export type OpenCalls = (file: CallingFile, environment: Environment) => CallEnd
 // Saved before Vitest guards it.
 const { exit } = process
 
-export const closures: Feature = (environment) => {
+export const closures: ChildFeature = (environment) => {
   let file: CallingFile
   let calls: CallEnds | undefined
-  let loaded: LoadedFile | undefined
+  let loaded: CollectedFile | undefined
   let made: ReturnType<typeof listMocksMade> | undefined
   const opened = (): CallEnds => {
     if (calls) return calls

@@ -49,8 +49,10 @@ export class Replay {
   /** A failed assertion is an ending like another to a test that looks at how the process ended. It fails any other. */
   guard(ending: CallEnding<unknown>): CallEnding<unknown> {
     const test = this.#test
-    if (this.#failedAssertion === undefined || !test) return ending
+    if (this.#failedAssertion === undefined) return ending
     const failure = decode(this.#failedAssertion) as Failure
+    // As in a hook of a suite, where nothing could be failed later.
+    if (!test) throw Object.assign(new Error(), failure)
     let isSeen = false
     for (const [key, value] of Object.entries(ending)) {
       const get = (): unknown => {

@@ -1,7 +1,7 @@
 import { isShown, type Listener } from '../../../main/process/events.ts'
 import type { Exit } from '../../../main/process/process-handle.ts'
 import type { Owner, TestProcess } from '../../../main/process/test-process.ts'
-import type { Failure } from '../../../main/supervise/endings.ts'
+import type { ReportedError } from '../../../main/supervise/endings.ts'
 import { startFailures } from '../../../main/templates/start-failures.ts'
 import type { ProcessSource } from '../../../main/templates/template.ts'
 import type { CallEnd, CallJob, CallProgress, CallReport, Settlement } from '../messages.ts'
@@ -95,7 +95,7 @@ function endOf({ code, signal }: Exit): CallEnd {
     : { status: 'exited', code }
 }
 
-function notStarted(failures: Failure[]): Settlement {
+function notStarted(failures: ReportedError[]): Settlement {
   const reasons = failures.map(({ message }) => String(message)).join('\n')
   return { status: 'refused', text: `runInProcess could not get a process with the test file loaded: ${reasons}` }
 }

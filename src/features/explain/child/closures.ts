@@ -1,7 +1,7 @@
 // Finds the variables of modules, suites and closures through the functions that can see them.
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import type { Scope } from '../../../child/inspect/session.ts'
+import type { ClosureScope } from '../../../child/inspect/session.ts'
 import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import { type Container, type Contents, isSame, propertyOf } from './containers.ts'
 import type { Inspector } from './inspector.ts'
@@ -117,12 +117,12 @@ function pathOf(url: string): string {
   return (url.startsWith('file:') && tryOrUndefined(() => fileURLToPath(url))) || url
 }
 
-function isModuleLevel(scopes: Scope[]): boolean {
+function isModuleLevel(scopes: ClosureScope[]): boolean {
   const [inner, outer] = scopes.map(({ description }) => description)
   return outer === undefined ? MODULE_SCOPE.test(inner ?? '') : outer === 'Closure' && inner === 'Block'
 }
 
-function variablesOf(scope: Scope | undefined): Contents {
+function variablesOf(scope: ClosureScope | undefined): Contents {
   return new Map(scope ? Object.keys(scope.object).map((name) => [name, propertyOf(scope.object, name)]) : [])
 }
 

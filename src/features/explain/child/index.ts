@@ -1,9 +1,9 @@
 // Makes a process one of the trials of `--isolate-explain`. Only this file of the folder is loaded by every process.
-import type { Feature, LoadedFile } from '../../../child/feature.ts'
+import type { ChildFeature, CollectedFile } from '../../../child/feature.ts'
 import type { TrialProcess } from './trial-process.ts'
 
-export const explain: Feature = (environment) => {
-  let loaded: LoadedFile | undefined
+export const explain: ChildFeature = (environment) => {
+  let loaded: CollectedFile | undefined
   let trials: TrialProcess
   return {
     jobs: {

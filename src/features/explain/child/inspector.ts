@@ -1,6 +1,6 @@
 // Reads the variables that a function captured, and sets them.
 import type { Debugger } from 'node:inspector'
-import { inspector, type Scope } from '../../../child/inspect/session.ts'
+import { type ClosureScope, inspector } from '../../../child/inspect/session.ts'
 
 export interface Assignment {
   /** Of the script that declares the variable. */
@@ -24,9 +24,9 @@ export class Inspector {
   }
 
   /** The script that a function was written in, and its scopes from the innermost, without the global ones. */
-  capturesOf(closure: object): { url: string; scopes: Scope[] } {
+  capturesOf(closure: object): { url: string; scopes: ClosureScope[] } {
     const { location, scopes = [] } = this.session.closureOf(closure) ?? {}
-    const isOwn = ({ description }: Scope): boolean => !/^(Global|Script|With)/.test(description)
+    const isOwn = ({ description }: ClosureScope): boolean => !/^(Global|Script|With)/.test(description)
     return { url: this.session.urlOf(location), scopes: scopes.filter(isOwn) }
   }
 

@@ -1,5 +1,5 @@
 // What a process does for the search: it follows a trial's tests, and watches memory and the disk as they run.
-import type { Environment, LoadedFile } from '../../../child/feature.ts'
+import type { CollectedFile, Environment } from '../../../child/feature.ts'
 import { withRealBuiltins as real } from '../../../child/node/builtins.ts'
 import { ancestorsOf, type Suite, type Task, type Test } from '../../../shared/vitest/tasks.ts'
 import type { FeatureJobs } from '../../../shared/wire/jobs.ts'
@@ -22,7 +22,7 @@ export class TrialProcess {
   readonly #ownTasks: Map<string, Task> | undefined
   #watch: StateWatch | undefined
 
-  constructor(environment: Environment, loaded: LoadedFile | undefined) {
+  constructor(environment: Environment, loaded: CollectedFile | undefined) {
     this.#environment = environment
     this.#ownTasks = loaded?.unit.tasks
     this.#disk = new DiskWatch(environment.host)
@@ -73,7 +73,7 @@ export class TrialProcess {
   }
 
   /** For the file that the core has loaded. */
-  follow({ runner, unit, snapshots }: LoadedFile, leaves: string[], order: TrialOrder): void {
+  follow({ runner, unit, snapshots }: CollectedFile, leaves: string[], order: TrialOrder): void {
     this.#follow({ runner, tasks: unit.tasks, snapshots }, leaves, order)
   }
 

@@ -1,14 +1,15 @@
-import type { Feature } from '../../../child/feature.ts'
+import type { ChildFeature } from '../../../child/feature.ts'
 import { withRealBuiltins } from '../../../child/node/builtins.ts'
 import type { Links } from './links.ts'
-import { List } from './vitest/list.ts'
+import { List, type Stopping } from './vitest/list.ts'
 import { loadedModules } from './vitest/module-graph.ts'
 
 /** Only an environment that files share has links, so only its process loads the code for them. */
-export const preload: Feature = (environment) => {
+export const preload: ChildFeature = (environment) => {
   const { start, answer } = environment
   let links: Links | undefined
   let list: List | undefined
+  let stopping: Stopping | undefined
   return {
     jobs: {
       link: (job) => links?.link(job),
@@ -17,12 +18,17 @@ export const preload: Feature = (environment) => {
     },
     async onEnvironment() {
       if (!start.isShared) return
-      const [{ Links }, { warmPage }] = await Promise.all([import('./links.ts'), import('./warm-page.ts')])
+      const [{ Links }, { warmPage }, { watchQuestions }] = await Promise.all([
+        import('./links.ts'),
+        import('./warm-page.ts'),
+        import('./vitest/questions.ts'),
+      ])
       warmPage()
       links = new Links(environment)
+      stopping = { watchQuestions: () => watchQuestions(environment), onStop: () => links?.onLoaded() }
     },
     onRunner(runner, job) {
-      if (job.list) list = new List(environment, runner, job, () => links?.onLoaded())
+      if (job.list) list = new List(environment, runner, job, stopping)
     },
     onLoaded() {
       links?.onLoaded()

@@ -7,7 +7,8 @@ import type { LoadJob } from '../../../shared/wire/jobs.ts'
 import type { AfterList, FetchResult, Need } from '../messages.ts'
 import type { LinkedTemplates } from './linked-templates.ts'
 import { rerunOnChange } from './list.ts'
-import type { Shared, SharedTemplates } from './shared-templates.ts'
+import { endProcess } from './processes.ts'
+import type { Shared, TemplateRegistry } from './template-registry.ts'
 
 const GOES_WITHOUT = 'A file that mocks a module which only the preload list loaded ran without the list:'
 
@@ -17,14 +18,14 @@ class StaleError extends Error {}
 /** Loads one file from the templates that files share, and tells them what it still had to load by itself. */
 export class FileLoader {
   readonly #file: OpenFile
-  readonly #templates: SharedTemplates
+  readonly #templates: TemplateRegistry
   readonly #hasFilesLeft: () => boolean
   readonly #linker: Owner
   readonly #releases: (() => void)[] = []
   #list: string[] | undefined
   #loading: { linked: LinkedTemplates; addNeeds(needs: Need[]): void } | undefined
 
-  constructor(file: OpenFile, list: string[] | undefined, templates: SharedTemplates, hasFilesLeft: () => boolean) {
+  constructor(file: OpenFile, list: string[] | undefined, templates: TemplateRegistry, hasFilesLeft: () => boolean) {
     this.#file = file
     this.#list = list
     this.#templates = templates
@@ -37,7 +38,7 @@ export class FileLoader {
     const job = { ...given, list: this.#list }
     const loaded = await (shared ? this.#loadShared(job, owner, shared) : unshared(job, owner))
     if (job.list?.length && (loaded.answer as AfterList | undefined)?.list === 'is-mocked') {
-      loaded.process.kill()
+      await endProcess(loaded.process)
       this.#list = []
       notices.add(GOES_WITHOUT, undefined)
       return this.load(given, owner, unshared)
@@ -68,6 +69,7 @@ export class FileLoader {
 
   async #loadShared(job: LoadJob, owner: Owner, shared: Shared): ReturnType<Load> {
     const environment = shared.environment()
+    if (!this.#templates.isLinkingWorthwhile) return loadFrom(environment)(job, owner)
     const below = (parent: Template): Load =>
       loadFrom({ take: (taker, isRepeat) => this.#take([environment, parent], shared, taker, isRepeat) })
     try {

@@ -2,13 +2,13 @@ import type { Feature, FileHooks, OpenFile, RunHooks } from '../../../main/pool/
 import type { Project } from '../../../main/vitest/project.ts'
 import { FileLoader } from './file-loader.ts'
 import { resolveList } from './list.ts'
-import { SharedTemplates } from './shared-templates.ts'
+import { TemplateRegistry } from './template-registry.ts'
 
 export const preload: Feature = (project) => new Preload(project)
 
 /** All that is done ahead for the files of one Vitest instance. In watch mode links last from run to run. */
 class Preload implements RunHooks {
-  readonly #templates = new SharedTemplates()
+  readonly #templates = new TemplateRegistry()
   /** By the name of the project, how many files of this run have yet to start. */
   readonly #filesLeft = new Map<string, number>()
   #openFiles = 0

@@ -1,9 +1,10 @@
 import type { SocketServer } from '../../../main/process/socket-server.ts'
 import type { Owner, TestProcess } from '../../../main/process/test-process.ts'
-import { type ProcessSource, type Recipe, Template } from '../../../main/templates/template.ts'
+import type { ProcessSource, Template } from '../../../main/templates/template.ts'
 import type { Need } from '../messages.ts'
 import { builtinExports } from './builtins.ts'
 import { Demand } from './demand.ts'
+import { endProcess, templateOf } from './processes.ts'
 import { Transforms } from './transforms.ts'
 
 /** A new template takes the old one's place once it would add this share to it. */
@@ -14,6 +15,13 @@ interface Linked {
   /** What a file is forked from needs its parent to report its end. */
   users: number
 }
+
+type Growth =
+  | { kind: 'idle' }
+  /** A fork is linking. Once it has linked, it waits for more, or to take the current template's place. */
+  | { kind: 'linking' | 'linked'; process: Promise<TestProcess> }
+  /** For good. Files start from the parent. */
+  | { kind: 'stopped'; ended: Promise<unknown> }
 
 /**
  * The template below another, with what its files share linked. It grows by way of a fork, which links more
@@ -26,10 +34,7 @@ export class LinkedTemplates {
   readonly #sockets: SocketServer
   readonly #replaced = new Set<Linked>()
   #current: Linked | undefined
-  /** A fork that is linking, or waits for more to link. */
-  #next: Promise<TestProcess> | undefined
-  #isLinking = false
-  #isBroken = false
+  #growth: Growth = { kind: 'idle' }
 
   constructor(parent: Template, sockets: SocketServer) {
     this.#parent = parent
@@ -39,25 +44,28 @@ export class LinkedTemplates {
   /** Links what is due, beside the files that are running. */
   grow(owner: Owner): void {
     const { dueCount, chosenCount } = this.demand
-    if (this.#isBroken || this.#isLinking || dueCount === 0) return
-    if (!this.#next && dueCount < chosenCount * LEAST_GROWTH) return
-    this.#isLinking = true
-    this.#next = this.#link(this.#next ?? (this.#current?.template ?? this.#parent).take(owner, true), owner)
+    const growth = this.#growth
+    if (growth.kind === 'stopped' || growth.kind === 'linking' || dueCount === 0) return
+    if (growth.kind === 'idle' && dueCount < chosenCount * LEAST_GROWTH) return
+    const taking =
+      growth.kind === 'linked' ? growth.process : (this.#current?.template ?? this.#parent).take(owner, true)
+    const process = this.#link(taking, owner)
+    this.#growth = { kind: 'linking', process }
     // A file that loads the same by itself meets the failure again, and reports it.
-    this.#next.catch(() => this.#giveUp())
+    process.catch(() => this.#stop())
   }
 
   /** The source of one file's processes, and what to call once those have ended. */
   async acquire(owner: Owner): Promise<{ source: ProcessSource; release(): void }> {
     // The first template holds what all files so far have needed, and has been following them as they loaded.
-    while (!this.#current && this.#isLinking) await this.#next?.catch(() => {})
-    if (this.#next && !this.#isLinking) this.#promote(this.#next)
+    while (!this.#current && this.#growth.kind === 'linking') await this.#growth.process.catch(() => {})
+    if (this.#growth.kind === 'linked') this.#promote(this.#growth.process)
     const linked = this.#current
     if (!linked) return { source: this.#parent, release: () => {} }
     linked.users++
     const take: ProcessSource['take'] = (taker, isRepeat) =>
       linked.template.take(taker, isRepeat).catch(() => {
-        this.#giveUp()
+        void this.#stop()
         return this.#parent.take(taker, isRepeat)
       })
     const release = (): void => {
@@ -68,34 +76,32 @@ export class LinkedTemplates {
   }
 
   async close(): Promise<void> {
-    this.#isBroken = true
-    const next = await this.#next?.catch(() => undefined)
-    next?.kill()
-    await next?.outcome
-    for (const linked of [this.#current, ...[...this.#replaced].reverse()]) await linked?.template.close()
+    await this.#stop()
+    for (const { template } of [...this.#replaced].reverse()) await template.close()
   }
 
   async #link(taking: Promise<TestProcess>, owner: Owner): Promise<TestProcess> {
     const process = await taking
     process.workFor(owner)
-    try {
-      for (let due = this.demand.takeDue(); due.length > 0 && !this.#isBroken; due = this.demand.takeDue()) {
-        const [imports, requires] = [subjectsOf(due, 'import'), subjectsOf(due, 'require')]
-        const fetched = this.transforms.take(subjectsOf(due, 'vite'))
-        const builtins = imports.length + requires.length > 0 ? await builtinExports() : {}
-        await process.prepare({ kind: 'link', fetched, imports, requires, builtins }, true)
-      }
-    } finally {
-      this.#isLinking = false
+    while (this.#growth.kind === 'linking' && this.demand.dueCount > 0) {
+      const due = this.demand.takeDue()
+      const [imports, requires] = [subjectsOf(due, 'import'), subjectsOf(due, 'require')]
+      const fetched = this.transforms.take(subjectsOf(due, 'vite'))
+      const builtins = imports.length + requires.length > 0 ? await builtinExports() : {}
+      await process.prepare({ kind: 'link', fetched, imports, requires, builtins }, true)
     }
+    if (this.#growth.kind === 'linking') this.#growth = { ...this.#growth, kind: 'linked' }
     process.suspend()
     return process
   }
 
   #promote(next: Promise<TestProcess>): void {
     if (this.#current) this.#replaced.add(this.#current)
-    this.#next = undefined
-    this.#current = { template: templateOf(next, { sockets: this.#sockets, onHazard: () => this.#giveUp() }), users: 0 }
+    this.#growth = { kind: 'idle' }
+    this.#current = {
+      template: templateOf(next, { sockets: this.#sockets, onHazard: () => void this.#stop() }),
+      users: 0,
+    }
   }
 
   /** Its successor lives on, and is adopted by the template above. */
@@ -103,28 +109,20 @@ export class LinkedTemplates {
     for (const linked of this.#replaced) {
       if (linked.users > 0 || !linked.template.isPaused) continue
       this.#replaced.delete(linked)
-      void linked.template.resume(owner).then((process) => process.kill())
+      void linked.template.resume(owner).then(endProcess)
     }
   }
 
-  #giveUp(): void {
+  /** Resolves once a fork that was linking has ended. */
+  #stop(): Promise<unknown> {
+    const growth = this.#growth
+    if (growth.kind === 'stopped') return growth.ended
     if (this.#current) this.#replaced.add(this.#current)
     this.#current = undefined
-    this.#next = undefined
-    this.#isLinking = false
-    this.#isBroken = true
+    const ended = Promise.resolve(growth.kind === 'idle' ? undefined : growth.process.then(endProcess, () => {}))
+    this.#growth = { kind: 'stopped', ended }
+    return ended
   }
-}
-
-/** For a process that has taken its step already. Another cannot be made in its place. */
-export function templateOf(ready: TestProcess | Promise<TestProcess>, recipe: Omit<Recipe, 'step'>): Template {
-  const take = async (owner: Owner): Promise<TestProcess> => {
-    const process = await ready
-    if (process.handle.hasExited()) throw new Error('the template has died')
-    process.workFor(owner)
-    return process
-  }
-  return new Template({ take }, { ...recipe, step: async () => {} })
 }
 
 function subjectsOf(needs: Need[], kind: 'vite' | 'import' | 'require'): string[] {

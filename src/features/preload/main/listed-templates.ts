@@ -1,12 +1,12 @@
 import type { SocketServer } from '../../../main/process/socket-server.ts'
-import type { Owner, TestProcess } from '../../../main/process/test-process.ts'
+import type { Owner } from '../../../main/process/test-process.ts'
 import type { FileNotices } from '../../../main/report/file-notices.ts'
 import { type Load, loadFrom } from '../../../main/templates/file-templates.ts'
-import type { Template } from '../../../main/templates/template.ts'
+import type { ProcessSource, Template } from '../../../main/templates/template.ts'
 import type { LoadJob } from '../../../shared/wire/jobs.ts'
 import type { Hazard } from '../../../shared/wire/messages.ts'
 import type { AfterList } from '../messages.ts'
-import { templateOf } from './linked-templates.ts'
+import { endProcess, templateOf } from './processes.ts'
 
 interface Loader {
   /** Has a process of the environment do a job. */
@@ -18,8 +18,11 @@ interface Loader {
   hasFilesLeft: boolean
 }
 
-/** The first process is a copy, or else the very one that could not be copied. */
-type Built = { template?: Template; first?: TestProcess }
+const SHARES_ID =
+  "A setup file or a listed module copied all of process.env, so a worker's files kept the VITEST_WORKER_ID of its first."
+
+/** Without a template, `loaded` is the first file's own load, if that can go on. */
+type Built = { template?: Template; loaded?: Awaited<ReturnType<Load>> }
 
 /**
  * Below one environment, the templates in which the setup files and a list have run. Each worker has its own, so that
@@ -44,8 +47,8 @@ export class ListedTemplates {
       key,
       building.catch(() => ({})),
     )
-    const { template, first } = await building
-    if (first && !known) return loadFrom({ take: async () => first })(job, owner)
+    const { template, loaded } = await building
+    if (loaded && !known) return loaded
     if (template && !template.isPaused) this.#built.delete(key)
     return template?.isPaused ? loader.below(template)(job, owner) : loader.load(job, owner)
   }
@@ -58,11 +61,13 @@ export class ListedTemplates {
     const { process, answer } = await load({ ...job, isShared: true, stopsAfterList: true }, owner)
     const after = answer as AfterList | undefined
     if (after?.list !== 'has-run') {
-      // Something threw. Each file is left to meet that, with nothing watching what it reads.
+      // Something threw, which each file is left to meet.
       this.#unshared.add(String(job.list))
-      process.kill()
-      return {}
+      return after?.list === 'cannot-be-watched'
+        ? endProcess(process).then(() => ({}))
+        : { loaded: { process, answer } }
     }
+    const goOn = async (source: ProcessSource): Promise<Built> => ({ loaded: await loadFrom(source)(job, owner) })
     const stepDown = (hazard: Hazard): void => {
       this.#unshared.add(String(job.list))
       const sentence = `The setup files and the preload list ran again for each file, because one of them ${hazard.reason}:`
@@ -70,10 +75,11 @@ export class ListedTemplates {
     }
     if (after.hazard) {
       stepDown(owner.supervision.validator.hazard(after.hazard))
-      return { first: process }
+      return goOn({ take: async () => process })
     }
     const template = templateOf(process, { sockets: this.#sockets, onHazard: stepDown })
     await template.prepareAhead(owner)
-    return template.isPaused ? { template } : { first: await template.take(owner, job.isRepeat) }
+    if (template.isPaused && after.hasCopiedEnv) notices.addOfRun(SHARES_ID)
+    return template.isPaused ? { template } : goOn(template)
   }
 }

@@ -32,7 +32,9 @@ function measure({ templates }: OpenFile, seen: FileCost[], onProgress: () => vo
   const endUnit = (testMs: number): void => {
     cost.endedUnits++
     cost.testMs += testMs
-    cost.units = Math.max(templates.loaded().expectedTakes, cost.endedUnits)
+    const { expectedTakes } = templates.loaded()
+    // A file that calls runInProcess expects no end of them.
+    cost.units = Math.max(Number.isFinite(expectedTakes) ? expectedTakes : 0, cost.endedUnits)
     cost.elapsedMs = performance.now() - openedAt - cost.loadMs
     onProgress()
   }

@@ -1,4 +1,4 @@
-import type { Feature } from '../../../child/feature.ts'
+import type { ChildFeature } from '../../../child/feature.ts'
 import { LaterTasks } from './vitest/later-tasks.ts'
 
-export const unawaited: Feature = (environment) => new LaterTasks(environment)
+export const unawaited: ChildFeature = (environment) => new LaterTasks(environment)

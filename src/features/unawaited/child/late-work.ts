@@ -1,5 +1,5 @@
 import process from 'node:process'
-import type { Environment, LoadedFile } from '../../../child/feature.ts'
+import type { CollectedFile, Environment } from '../../../child/feature.ts'
 import { withRealBuiltins as real } from '../../../child/node/builtins.ts'
 import { now, oneMoreTurn } from '../../../child/node/event-loop.ts'
 import { findHolding, mayHaveNativeCode } from '../../../child/node/holding.ts'
@@ -34,7 +34,7 @@ type State =
 /** Gives the work that a process's tests have left what it has on stock Vitest: later tests' hooks, and their time. */
 export class LateWork {
   readonly #environment: Environment
-  readonly #file: LoadedFile
+  readonly #file: CollectedFile
   readonly #work: PendingWork
   readonly #test: Test
   readonly #standIns: StandIns
@@ -48,7 +48,7 @@ export class LateWork {
   #isWaiting = false
 
   /** Make it as `test`, the process's last, has ended and left work. */
-  constructor(environment: Environment, file: LoadedFile, work: PendingWork, test: Test) {
+  constructor(environment: Environment, file: CollectedFile, work: PendingWork, test: Test) {
     this.#environment = environment
     this.#file = file
     this.#work = work

@@ -2,7 +2,7 @@
 import type { OpenFile } from '../../../main/pool/feature.ts'
 import { silenced } from '../../../main/process/events.ts'
 import { runUnit, type UnitListener } from '../../../main/run/run-unit.ts'
-import type { Failure } from '../../../main/supervise/endings.ts'
+import type { ReportedError } from '../../../main/supervise/endings.ts'
 import { cutText } from '../../../shared/sanitize/budgets.ts'
 import { type File, parentOf, type Task, tasksIn } from '../../../shared/vitest/tasks.ts'
 import { after, childrenOf, type Durations, msOf } from '../later.ts'
@@ -27,11 +27,11 @@ export interface Timed {
 export async function judgeLate(lates: Late[], timed: Timed, opened: OpenFile): Promise<void> {
   const { owner, notices, ledger, project } = opened
   const tasks = new Map([...tasksIn(timed.file)].map((task) => [task.id, task]))
-  const controls = new Map<string, Failure[] | undefined>()
+  const controls = new Map<string, ReportedError[] | undefined>()
   for (const { test: id, ms, until, what } of lates) {
     const test = tasks.get(id) as Task
     const timeLeft = msAfter(test, until, timed, project.seed ?? 0)
-    const judge = (failure: Failure, kind: string): void => {
+    const judge = (failure: ReportedError, kind: string): void => {
       if (ms > timeLeft + SHUTDOWN_MS)
         return notices.add(UNSURE, test, { detail: cutText(String(failure.message), LONGEST_MESSAGE) })
       owner.listener({
@@ -69,10 +69,10 @@ function msAfter(test: Task, until: string, { durations, repeated }: Timed, seed
 }
 
 /** A hook may fail only because a stand-in has no body. Resolves to its errors, or to nothing if it did not run. */
-async function runControl(test: Task, { templates, owner }: OpenFile): Promise<Failure[] | undefined> {
+async function runControl(test: Task, { templates, owner }: OpenFile): Promise<ReportedError[] | undefined> {
   const listener: UnitListener = (event) => event.type === 'unit-task' || silenced(owner.listener)(event)
   const order = { leaves: [test], attempt: { repeat: 0, retry: 0, retries: 0, fails: false }, isControl: true }
   const { result } =
     (await runUnit(templates.loaded(), order, { ...owner, listener })).progress.finished.get(test) ?? {}
-  return result?.state === 'pass' ? [] : (result?.errors as Failure[] | undefined)
+  return result?.state === 'pass' ? [] : (result?.errors as ReportedError[] | undefined)
 }

@@ -1,6 +1,6 @@
 // In the called process, makes the caller's test the current one, and tells the caller what is asserted in it.
 import { AssertionError } from 'node:assert'
-import type { LoadedFile } from '../../../../child/feature.ts'
+import type { CollectedFile } from '../../../../child/feature.ts'
 import { withRealBuiltins } from '../../../../child/node/builtins.ts'
 import type { Callable } from '../../../../child/vitest/internals.ts'
 import type { Vitest } from '../../../../child/vitest/modules.ts'
@@ -48,7 +48,7 @@ export function testOfExpect(value: object): RunningTest | undefined {
 
 export class Assertions {
   readonly #vitest: Vitest
-  readonly #loaded: LoadedFile
+  readonly #loaded: CollectedFile
   readonly #sanitizer: Sanitizer
   readonly #setCurrentTest: Callable
   readonly #tests = new Set<RunningTest>()
@@ -56,7 +56,7 @@ export class Assertions {
   readonly #unsettled = new Set<Promise<unknown>>()
 
   /** Made once, as the file has loaded. */
-  constructor(vitest: Vitest, loaded: LoadedFile, sanitizer: Sanitizer) {
+  constructor(vitest: Vitest, loaded: CollectedFile, sanitizer: Sanitizer) {
     this.#vitest = vitest
     this.#loaded = loaded
     this.#sanitizer = sanitizer

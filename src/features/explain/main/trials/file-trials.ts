@@ -6,7 +6,7 @@ import type { Owner } from '../../../../main/process/test-process.ts'
 import { SnapshotLedger } from '../../../../main/report/snapshot-ledger.ts'
 import { judge } from '../../../../main/run/judge.ts'
 import { runUnit, type UnitListener, type UnitRun } from '../../../../main/run/run-unit.ts'
-import type { Failure } from '../../../../main/supervise/endings.ts'
+import type { ReportedError } from '../../../../main/supervise/endings.ts'
 import type { Template } from '../../../../main/templates/template.ts'
 import type { LoadedFile } from '../../../../main/vitest/message-validator.ts'
 import { ancestorsOf, type Suite, type Task, type Test, tasksIn } from '../../../../shared/vitest/tasks.ts'
@@ -115,7 +115,7 @@ export class FileTrials implements TrialFile {
     })
     const { backups } = this.#disk
     const observations = new Observations(onAccess, backups)
-    const suiteFailures = new Map<Suite, Failure | undefined>()
+    const suiteFailures = new Map<Suite, ReportedError | undefined>()
     const listener: UnitListener = (event) => {
       if (observations.hear(event)) return
       if (event.type !== 'unit-task') this.#owner.listener(event)
@@ -141,11 +141,14 @@ export class FileTrials implements TrialFile {
 function outcomesOf(
   tests: Test[],
   run: UnitRun,
-  suiteFailures: Map<Suite, Failure | undefined>,
+  suiteFailures: Map<Suite, ReportedError | undefined>,
 ): Pick<FullResult, 'outcomes' | 'cleanUpFailures' | 'fatal'> {
   const { progress } = run
   const verdict = judge(run, (tests[0] as Test).file)
-  const failed = (failure: Failure | undefined): TestOutcome => ({ state: 'fail', failure: describeFailure(failure) })
+  const failed = (failure: ReportedError | undefined): TestOutcome => ({
+    state: 'fail',
+    failure: describeFailure(failure),
+  })
   if (verdict.kind === 'suite-died') suiteFailures.set(verdict.suite, verdict.failure)
   const outcomes = new Map<Task, TestOutcome>()
   for (const test of tests) {
@@ -174,7 +177,7 @@ function hasRunTestsOf(suite: Suite, { progress }: UnitRun): boolean {
   return [...tasksIn(suite)].some(hasRun)
 }
 
-export function describeFailure(failure: Failure | undefined): string {
+export function describeFailure(failure: ReportedError | undefined): string {
   const [line] = String(failure?.message ?? '')
     .trim()
     .split('\n')

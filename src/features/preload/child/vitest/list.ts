@@ -9,31 +9,45 @@ import { assignIds } from '../../../../child/vitest/start.ts'
 import type { LoadJob } from '../../../../shared/wire/jobs.ts'
 import type { AfterList } from '../../messages.ts'
 import { evaluatedIds, forgetUnused } from './module-graph.ts'
-import { type Answers, watchQuestions } from './questions.ts'
+import type { Answers } from './questions.ts'
 
 /** The span in which Vitest collects one file and runs it. */
 const FILE_SPAN = /^vitest\.test\.runner\.\w+\.module$/
 const never = new Promise<never>(() => {})
+
+/** For a process that may stop after the list. */
+export interface Stopping {
+  /** Returns what ends the watch. */
+  watchQuestions(): () => Answers
+  onStop(): void
+}
 
 export class List {
   /** A file that has declared its tests can no longer begin again without the list. */
   hasLoaded = false
   readonly #environment: Environment
   readonly #job: LoadJob
-  readonly #onStop: () => void
+  readonly #stopping: Stopping | undefined
   #hasRun = false
   #endWatch: (() => Answers) | undefined
   #beginFile: (() => void) | undefined
 
-  constructor(environment: Environment, runner: Runner, job: LoadJob, onStop: () => void) {
+  constructor(environment: Environment, runner: Runner, job: LoadJob, stopping: Stopping | undefined) {
     this.#environment = environment
     this.#job = job
-    this.#onStop = onStop
+    this.#stopping = stopping
     const importFile = runner.importFile.bind(runner)
+    const importSetUp = (path: string): Promise<unknown> =>
+      Promise.resolve(importFile(path, 'setup')).catch(async (error: { toJSON?(): { name?: string } }) => {
+        if (this.#endWatch?.() && error.toJSON?.().name === 'DataCloneError')
+          await environment.host.nextJob({ list: 'cannot-be-watched' } satisfies AfterList)
+        throw error
+      })
     runner.importFile = async (path, source) => {
       if (this.#hasRun) return source === 'collect' ? importFile(path, source) : undefined
-      if (job.stopsAfterList) this.#endWatch ??= watchQuestions(environment)
-      if (source === 'collect') await this.#run((id) => importFile(id, 'setup'))
+      if (job.stopsAfterList) this.#endWatch ??= stopping?.watchQuestions()
+      if (source === 'setup') return importSetUp(path)
+      await this.#run(importSetUp)
       return importFile(path, source)
     }
     if (job.stopsAfterList) this.#keepFileSpan()
@@ -55,8 +69,8 @@ export class List {
   async #stop({ hazard, hasCopiedEnv }: Answers): Promise<void> {
     const { host, state, moduleRunner, vitest } = this.#environment
     const depth = forkDepth()
-    this.#onStop()
-    const next = (await host.nextJob({ list: 'has-run', hazard } satisfies AfterList)) as LoadJob
+    this.#stopping?.onStop()
+    const next = (await host.nextJob({ list: 'has-run', hazard, hasCopiedEnv } satisfies AfterList)) as LoadJob
     this.#job.isRepeat = next.isRepeat
     if (forkDepth() === depth) return
     // Vitest's loop over its files holds this very object.
@@ -76,17 +90,13 @@ export class List {
   }
 
   #keepFileSpan(): void {
-    const { traces } = this.#environment
-    const span = traces.$
-    traces.$ = (name, ...rest) => {
-      const run = (): unknown => span.call(traces, name, ...rest)
-      if (!FILE_SPAN.test(name)) return run()
-      traces.$ = span
+    wrap(this.#environment.traces, '$', (run, [name]) => {
+      if (!FILE_SPAN.test(name as string)) return run()
       return new Promise((resolve, reject) => {
         this.#beginFile = () => void (run() as Promise<unknown>).then(resolve, reject)
         this.#beginFile()
       })
-    }
+    })
   }
 
   #watchMocks(ofList: Set<string>): void {

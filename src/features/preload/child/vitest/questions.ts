@@ -1,6 +1,7 @@
 // Sees whether the setup files or the list ask for anything that differs from one file of a worker to the next.
 import process from 'node:process'
 import type { Environment } from '../../../../child/feature.ts'
+import { replaceNamedExport } from '../../../../child/node/builtin-modules.ts'
 import { captureOrigin, hazardAt } from '../../../../child/node/origin.ts'
 import { openServers } from '../../../../child/node/outside.ts'
 import type { KnowsTestFile } from '../../../../child/vitest/internals.ts'
@@ -67,19 +68,21 @@ function watchWorkerId(onRead: () => void, onCopy: () => void): () => void {
   let [isWatching, isCopying] = [true, false]
   const watched = new Proxy(env, {
     getOwnPropertyDescriptor(_, key) {
-      isCopying ||= key === WORKER_ID
+      isCopying = key === WORKER_ID
       return getOwnPropertyDescriptor(env, key)
     },
     get(_, key) {
       if (isWatching && key === WORKER_ID) (isCopying ? onCopy : onRead)()
-      if (key === WORKER_ID) isCopying = false
+      isCopying = false
       return env[key as string]
     },
     set: (_, key, value) => Reflect.set(env, key, value),
   })
   process.env = watched
+  replaceNamedExport('process', 'env', env, watched)
   return () => {
     isWatching = false
     if (process.env === watched) process.env = env
+    replaceNamedExport('process', 'env', watched, env)
   }
 }

@@ -1,6 +1,6 @@
 // Vitest's runner is given the tasks that follow a process's own. They are passed over, unless its tests have left work.
 import process from 'node:process'
-import type { Environment, Hooks, LoadedFile } from '../../../../child/feature.ts'
+import type { CollectedFile, Environment, Hooks } from '../../../../child/feature.ts'
 import { withRealBuiltins as real } from '../../../../child/node/builtins.ts'
 import type { Suite, Task, Test } from '../../../../shared/vitest/tasks.ts'
 import type { RunJob } from '../../../../shared/wire/jobs.ts'
@@ -20,7 +20,7 @@ export class LaterTasks implements Hooks {
   readonly #children = new Map<Task, Task[]>()
   /** By the id of the first: a later suite, or later tests that have the same hooks. */
   readonly #later = new Map<string, Task[]>()
-  #file!: LoadedFile
+  #file!: CollectedFile
   #job: RunJob | undefined
   #hasReachedLast = false
   #hideLater: (() => void) | undefined
@@ -31,7 +31,7 @@ export class LaterTasks implements Hooks {
     this.#environment = environment
   }
 
-  onLoaded(file: LoadedFile): void {
+  onLoaded(file: CollectedFile): void {
     const { runner, unit } = file
     const trace = runner.trace as NonNullable<typeof runner.trace>
     this.#file = file
@@ -47,7 +47,7 @@ export class LaterTasks implements Hooks {
     }
   }
 
-  onRun(job: RunJob, { runner }: LoadedFile): void {
+  onRun(job: RunJob, { runner }: CollectedFile): void {
     this.#job = job
     if (job.isControl) Object.assign(runner, { runTask() {}, onAfterTryTask() {} })
   }

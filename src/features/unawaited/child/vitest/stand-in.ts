@@ -2,7 +2,7 @@
 
 import type { AsyncLocalStorage } from 'node:async_hooks'
 import process from 'node:process'
-import type { LoadedFile } from '../../../../child/feature.ts'
+import type { CollectedFile } from '../../../../child/feature.ts'
 import { wrap } from '../../../../child/node/patches.ts'
 import { onEachTimer } from '../../../../child/node/timers.ts'
 import type { Host } from '../../../../child/vitest/host.ts'
@@ -12,14 +12,14 @@ import type { FromChild } from '../../../../shared/wire/messages.ts'
 const { getBuiltinModule } = process
 
 export class StandIns {
-  readonly #file: LoadedFile
+  readonly #file: CollectedFile
   readonly #host: Host
   /** Set in the hooks of a stand-in, and in all that they start. */
   readonly #inHooks: AsyncLocalStorage<true> = new (getBuiltinModule('node:async_hooks').AsyncLocalStorage)()
   #current: Test | undefined
 
   /** Make it once the process's own tests are over. */
-  constructor(file: LoadedFile, host: Host, onTimerOfHook: (timer: object) => void) {
+  constructor(file: CollectedFile, host: Host, onTimerOfHook: (timer: object) => void) {
     this.#file = file
     this.#host = host
     onEachTimer((timer) => this.isInHooks && onTimerOfHook(timer))

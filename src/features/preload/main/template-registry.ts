@@ -9,7 +9,7 @@ export type Shared = NonNullable<OpenFile['shared']>
 const MOST_RESTARTS = 1
 
 /** The templates that files share, each kept by the one that it is forked from. */
-export class SharedTemplates {
+export class TemplateRegistry {
   readonly #linked = new Map<Template, { linked: LinkedTemplates; shared: Shared }>()
   readonly #listed = new Map<Template, ListedTemplates>()
   #restarts = 0
