@@ -17,6 +17,8 @@ declare module '../../shared/wire/jobs.ts' {
 declare module '../../shared/wire/messages.ts' {
   interface FeatureMessages {
     'preload:needs': { type: 'preload:needs'; needs: Need[] }
+    /** The file mocks a module that a setup file has loaded, and that a listed one has imported as it was. */
+    'preload:late-mock': { type: 'preload:late-mock'; id: string }
   }
 }
 
@@ -64,7 +66,7 @@ export type AfterList =
   /** They have tried to clone what stood in for `process.env`. The process goes no further. */
   | { list: 'cannot-be-watched' }
   /** The file mocks a module that only the list has loaded. The process goes no further. */
-  | { list: 'is-mocked' }
+  | { list: 'is-mocked'; id: string }
 
 /** The answer to `list-modules`, which follows `load`. */
 export interface LoadedModules {

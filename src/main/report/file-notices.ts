@@ -36,13 +36,9 @@ export class FileNotices {
     this.#notices.stepDown(this.#path, sentence, this.#nameOf(suite) + this.#originOf(hazard))
   }
 
-  addOfRun(sentence: string): void {
-    this.#notices.add(sentence)
-  }
-
-  /** For a hazard that is not the file's own. */
-  addHazard(sentence: string, hazard: Hazard): void {
-    this.#notices.add(sentence, this.#path + this.#originOf(hazard))
+  /** For what is no more this file's than another's. */
+  addOfRun(sentence: string, hazard?: Hazard): void {
+    this.#notices.add(sentence, (hazard && this.#originOf(hazard).slice(2, -1)) || undefined)
   }
 
   setUpNotShared(suite: Suite): void {

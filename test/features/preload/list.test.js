@@ -15,14 +15,26 @@ describe('the setup files and the list', () => {
         process.env.REGION = 'north'
         globalThis.env = { ...process.env }
         vi.mock('./mail', () => ({ send: () => 'held' }))
+        vi.mock('./db')
+        await import('./tax')
         vi.spyOn(Math, 'hypot').mockReturnValue(7)
         vi.setConfig({ testTimeout: 54_321 })
         expect.extend({ toBeNorth: (region) => ({ pass: region === 'north', message: () => 'elsewhere' }) })
         beforeEach(({ task }) => { globalThis.owner = task.file.name })`),
       'mail.ts': `export const send = () => 'sent'`,
+      'db.ts': `export const db = 'real'`,
+      '__mocks__/db.ts': `export const db = 'mock'`,
+      'tax.ts': 'export const tax = 1',
+      'store.ts': `export { db } from './db'; export { tax } from './tax'`,
+      'unmocks.test.ts': testFile(
+        `import { db } from './store'; vi.unmock('./db'); test('unmocks', () => expect(db).toBe('real'))`,
+      ),
+      'late.test.ts': testFile(
+        `import { tax } from './store'; vi.mock('./tax', () => ({ tax: 2 })); test('late', () => expect(tax).toBe(1))`,
+      ),
       'rate.ts': 'export const rate = 1',
       'price.ts': `import { rate } from './rate'; export const price = 10 * rate`,
-      'my app é.ts': `${says('app')} import './price'; export { send } from './mail'; export const region = process.env.REGION`,
+      'my app é.ts': `${says('app')} import './price'; import './store'; export { send } from './mail'; export const region = process.env.REGION`,
       'node_modules/kit/package.json': '{ "type": "module", "main": "index.js" }',
       'node_modules/kit/index.js': `${says('kit')} export const plugins = []`,
       ...filesOf(
@@ -53,7 +65,7 @@ describe('the setup files and the list', () => {
   })
 
   test('give each file their hooks, mocks and matchers, and nothing of another file', () => {
-    result.expectAllPassed(8)
+    result.expectAllPassed(10)
     for (const n of [0, 1, 2]) expect(result.snapshotOf(n)).toContain(`exports[\`file ${n} 1 1\`] = \`${n}\``)
   })
 
@@ -62,7 +74,10 @@ describe('the setup files and the list', () => {
   })
 
   test('are not for a file that mocks what only the list loaded, and the run says so', () => {
-    expect(result.output).toMatch(/ran without the list:\n {2}mocks.test.ts\n(?! )/)
+    expect(result.output).toMatch(
+      /ran without the list:\n {2}mocks.test.ts \(rate.ts\)\n {2}unmocks.test.ts \(db.ts\)\n(?! )/,
+    )
+    expect(result.output).toMatch(/does not reach the listed modules.*\n {2}late.test.ts \(tax.ts\)/)
   })
 })
 
@@ -70,9 +85,10 @@ testOnFork('they run for each file where a copy would be wrong, and the run says
   const cases = {
     'asks which test file it serves': [`expect.getState().testPath`, 'import.meta.filename'],
     'reads VITEST_WORKER_ID': [`(await import('node:process')).env.VITEST_WORKER_ID`, 'process.env.VITEST_WORKER_ID'],
+    'reads process.pid': ['process.pid', 'process.pid'],
     'adds a test or a fixture': [`void test('shared', () => {})`, 'undefined'],
     'opens a socket': [
-      `(await import('node:net')).createServer().listen('\\0' + process.pid).unref().listening`,
+      `(await import('node:net')).createServer().listen('\\0' + Math.random()).unref().listening`,
       'true',
     ],
     'writes to the disk': [`(await import('node:fs')).appendFileSync('written', '.')`, 'undefined'],
@@ -88,7 +104,7 @@ testOnFork('they run for each file where a copy would be wrong, and the run says
   files['vitest.config.ts'] =
     `import { isolatePool } from 'vitest-isolate'\nexport default { test: { projects: [${projects}] } }`
   const result = await createProject({ files }).run()
-  result.expectAllPassed(14)
+  result.expectAllPassed(16)
   for (const reason of Object.keys(cases).filter(Boolean))
     expect(result.output).toMatch(new RegExp(`for each file, because one of them ${reason}.*\n .*setup.ts:1`))
 })
@@ -146,5 +162,7 @@ testOnFork('--isolate-timings proposes a list, and names the files that would go
   const project = createProject({ files })
   const command = [process.execPath, project.path('node_modules/vitest-isolate/dist/cli.js')]
   const { output } = await project.start(['run', '--isolate-timings'], { command }).ended
-  expect(output).toMatch(/save about \d.*\n {2}preload: \["slow"\],\n1 file would go without.*\n {2}mocks.test.ts\n/)
+  expect(output).toMatch(
+    /save about \d.*\n {2}preload: \["slow"\],\n.*\n1 file would go without.*\n {2}mocks.test.ts\n/,
+  )
 })

@@ -2,6 +2,7 @@ import type { LoadedModules } from '../messages.ts'
 
 export interface MeasuredFile extends LoadedModules {
   path: string
+  environment: string
 }
 
 export interface Choice {
@@ -63,7 +64,15 @@ class Graph {
   get sharedModules(): string[] {
     const entries = new Set(this.#files.flatMap(({ imports }) => imports))
     const isEntry = (id: string): boolean => entries.has(id) || id.includes('/node_modules/')
-    return [...this.#modules].flatMap(([id, { users, ms }]) => (users > 1 && ms > 0 && isEntry(id) ? [id] : []))
+    // The list runs in each environment, where a module that needs the DOM would throw.
+    const loadedIn = new Map<string, Set<string>>()
+    for (const { environment, modules } of this.#files) {
+      const ids = loadedIn.get(environment) ?? new Set()
+      for (const [id] of modules) ids.add(id)
+      loadedIn.set(environment, ids)
+    }
+    const runsAnywhere = (id: string): boolean => [...loadedIn.values()].every((ids) => ids.has(id))
+    return [...this.#modules].flatMap(([id, { users }]) => (users > 1 && isEntry(id) && runsAnywhere(id) ? [id] : []))
   }
 
   /** As by a setup file. */

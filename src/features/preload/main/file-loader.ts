@@ -11,6 +11,7 @@ import { endProcess } from './processes.ts'
 import type { Shared, TemplateRegistry } from './template-registry.ts'
 
 const GOES_WITHOUT = 'A file that mocks a module which only the preload list loaded ran without the list:'
+const LATE_MOCK = "A file's mock does not reach the listed modules, as a setup file had loaded that module before them:"
 
 /** A template has read what is no longer on the disk. None of the user's code has run in its fork. */
 class StaleError extends Error {}
@@ -37,10 +38,11 @@ export class FileLoader {
     const { shared, project, notices } = this.#file
     const job = { ...given, list: this.#list }
     const loaded = await (shared ? this.#loadShared(job, owner, shared) : unshared(job, owner))
-    if (job.list?.length && (loaded.answer as AfterList | undefined)?.list === 'is-mocked') {
+    const after = loaded.answer as AfterList | undefined
+    if (job.list?.length && after?.list === 'is-mocked') {
       await endProcess(loaded.process)
       this.#list = []
-      notices.add(GOES_WITHOUT, undefined)
+      notices.add(GOES_WITHOUT, undefined, { place: String(after.id) })
       return this.load(given, owner, unshared)
     }
     for (const { filepath } of job.context.files) rerunOnChange(job.list ?? [], filepath, project)
@@ -50,6 +52,8 @@ export class FileLoader {
   intercept(event: ProcessEvent, next: Listener): void {
     if (this.#loading && event.type === 'call' && event.method === 'fetch')
       return next({ ...event, answer: (answer) => event.answer(this.#noteFetch(event.args, answer)) })
+    if (event.type === 'preload:late-mock')
+      return this.#file.notices.add(LATE_MOCK, undefined, { place: String(event.id) })
     if (event.type !== 'preload:needs') return next(event)
     this.#loading?.addNeeds(event.needs.map(String) as Need[])
     if (this.#hasFilesLeft() && this.#templates.isLinkingWorthwhile) this.#loading?.linked.grow(this.#linker)

@@ -71,7 +71,7 @@ export class ListedTemplates {
     const stepDown = (hazard: Hazard): void => {
       this.#unshared.add(String(job.list))
       const sentence = `The setup files and the preload list ran again for each file, because one of them ${hazard.reason}:`
-      notices.addHazard(sentence, hazard)
+      notices.addOfRun(sentence, hazard)
     }
     if (after.hazard) {
       stepDown(owner.supervision.validator.hazard(after.hazard))

@@ -1,9 +1,10 @@
 // Under `--isolate-timings`, proposes a `preload` list from what the run's files have loaded.
-import { relative, sep } from 'node:path'
+import { readFileSync } from 'node:fs'
 import type { Feature } from '../../../main/pool/feature.ts'
 import { counted, firstFew, seconds } from '../../../main/report/words.ts'
 import { plain } from '../../../main/supervise/endings.ts'
 import type { Project } from '../../../main/vitest/project.ts'
+import { tryOrUndefined } from '../../../shared/sanitize/reading.ts'
 import type { LoadedModules } from '../messages.ts'
 import { chooseList, type MeasuredFile } from './choose-list.ts'
 import { resolveName } from './list.ts'
@@ -15,13 +16,16 @@ const MOST_NAMED = 5
 export const proposedList: Feature = () => {
   const measured = new Map<string, { project: Project; files: MeasuredFile[] }>()
   return {
-    openFile: ({ project, options, shared, path }) => ({
+    openFile: ({ project, options, shared, path, request }) => ({
       async load(job, owner, next) {
         const loaded = await next(job, owner)
         if (!shared || Array.isArray(options.preload) || job.isRepeat) return loaded
         const modules = (await loaded.process.prepare({ kind: 'list-modules' }, false)) as LoadedModules
         const { files } = measured.get(project.config.name) ?? { files: [] }
-        measured.set(project.config.name, { project, files: [...files, { ...modules, path }] })
+        measured.set(project.config.name, {
+          project,
+          files: [...files, { ...modules, path, environment: request.start.context.environment.name }],
+        })
         return loaded
       },
     }),
@@ -41,6 +45,7 @@ async function propose(files: MeasuredFile[], project: Project): Promise<string[
   return [
     `This option would save about ${seconds(savedMs)} of loading${name ? ` in the project ${name}` : ''}, added up over all workers:`,
     `  preload: ${JSON.stringify(names).replaceAll('","', '", "')},`,
+    'Each file would run them first, like setup files. Leave out any that a file must configure before it loads.',
     ...(without.length > 0
       ? [
           `${counted(without.length, 'file')} would go without the list, for mocking a module that it loads:`,
@@ -51,9 +56,14 @@ async function propose(files: MeasuredFile[], project: Project): Promise<string[
   ]
 }
 
-/** A package's name where that leads to this very module, and otherwise its path. */
+/** What a package calls this very module, and otherwise its path. */
 async function nameOf(id: string, project: Project): Promise<string> {
-  const [, name, file = ''] = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)(.*?)(?:\/index)?\.\w+$/.exec(id) ?? []
-  for (const each of name ? [name, name + file] : []) if ((await resolveName(each, project)) === id) return each
-  return `./${relative(project.config.root, id).replaceAll(sep, '/')}`
+  const [, folder, name] = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))/.exec(id) ?? []
+  const manifest = tryOrUndefined(
+    () => JSON.parse(readFileSync(`${folder}/package.json`, 'utf8')) as { exports?: object },
+  )
+  const subpaths = name ? ['.', ...Object.keys(manifest?.exports ?? {}).filter((key) => key.startsWith('./'))] : []
+  for (const each of subpaths.map((subpath) => name + subpath.slice(1)))
+    if ((await resolveName(each, project)) === id) return each
+  return project.relativePath(id).replace(/^(?!\.\.\/)/, './')
 }

@@ -89,7 +89,7 @@ function bestSetting(files: TimedFile[]): string {
     ) *
       WORTHWHILE
   )
-    return 'No setting would save much.'
+    return "Neither setup: 'once' nor per: 'file' would save much."
   return `${setting} would save the most: up to ${seconds(ms)}.`
 }
 

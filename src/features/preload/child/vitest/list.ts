@@ -8,7 +8,7 @@ import type { Runner } from '../../../../child/vitest/internals.ts'
 import { assignIds } from '../../../../child/vitest/start.ts'
 import type { LoadJob } from '../../../../shared/wire/jobs.ts'
 import type { AfterList } from '../../messages.ts'
-import { evaluatedIds, forgetUnused } from './module-graph.ts'
+import { forgetUnused, isImportedBy, loadedIds } from './module-graph.ts'
 import type { Answers } from './questions.ts'
 
 /** The span in which Vitest collects one file and runs it. */
@@ -55,12 +55,12 @@ export class List {
 
   async #run(importModule: (id: string) => unknown): Promise<void> {
     const { moduleRunner } = this.#environment
-    const evaluated = (): Set<string> => withRealBuiltins(() => evaluatedIds(moduleRunner))
-    const before = evaluated()
+    const loaded = (): Set<string> => withRealBuiltins(() => loadedIds(moduleRunner))
+    const before = loaded()
     // Vitest would evaluate a setup file that it has already imported once more.
-    for (const id of this.#job.list ?? []) if (!evaluated().has(id)) await importModule(id)
+    for (const id of this.#job.list ?? []) if (!loaded().has(id)) await importModule(id)
     await moduleRunner.mocker?.resolveMocks()
-    if (this.#job.list?.length) this.#watchMocks(new Set([...evaluated()].filter((id) => !before.has(id))))
+    if (this.#job.list?.length) this.#watchMocks(new Set([...loaded()].filter((id) => !before.has(id))))
     this.#hasRun = true
     if (this.#endWatch) await this.#stop(this.#endWatch())
   }
@@ -103,19 +103,22 @@ export class List {
     const { host, moduleRunner } = this.#environment
     const { mocker, evaluatedModules } = moduleRunner
     if (!mocker) return
-    let isMocked = false
-    const note = (id: unknown): void => {
+    let mocked: string | undefined
+    const note = (id: string): void => {
       // Without a graph, nothing says what the list has loaded.
-      isMocked ||= !evaluatedModules || ofList.has(id as string)
+      if (!evaluatedModules || ofList.has(id)) mocked ??= id
+      else if (withRealBuiltins(() => isImportedBy(ofList, id, moduleRunner)))
+        host.send({ type: 'preload:late-mock', id })
     }
-    wrap(mocker, 'mockPath', (call, [, id]) => call(void note(id)))
-    wrap(mocker, 'unmockPath', (call, [id]) => call(void note(id)))
+    wrap(mocker, 'mockPath', (call, [, id]) => call(void note(id as string)))
+    wrap(mocker, 'unmockPath', (call, [id]) => call(void note(id as string)))
     wrap(mocker, 'resolveMocks', async (call) => {
       await call()
-      if (!isMocked) return
-      isMocked = false
+      const id = mocked
+      if (id === undefined) return
+      mocked = undefined
       if (this.hasLoaded) withRealBuiltins(() => forgetUnused(ofList, this.#environment))
-      else await host.nextJob({ list: 'is-mocked' } satisfies AfterList)
+      else await host.nextJob({ list: 'is-mocked', id } satisfies AfterList)
     })
   }
 }

@@ -7,8 +7,14 @@ import type { LoadedModules } from '../../messages.ts'
 /** Under this, Vitest keeps the mock of a module. */
 const MOCK = /^mock:/
 
-export function evaluatedIds(moduleRunner: ModuleRunner): Set<string> {
-  return new Set([...graphOf(moduleRunner)].flatMap(([id, { exports }]) => (exports ? [id.replace(MOCK, '')] : [])))
+/** What has been evaluated, and what has been imported: a mock from `__mocks__` is evaluated under another id. */
+export function loadedIds(moduleRunner: ModuleRunner): Set<string> {
+  const loaded = [...graphOf(moduleRunner)].filter(([, { exports }]) => exports)
+  return new Set(loaded.flatMap(([id, { imports }]) => [id.replace(MOCK, ''), ...imports]))
+}
+
+export function isImportedBy(importers: Set<string>, id: string, moduleRunner: ModuleRunner): boolean {
+  return [...importers].some((each) => graphOf(moduleRunner).get(each)?.imports.has(id))
 }
 
 /** Has those of `ids` evaluated anew on their next import, unless the test file or a setup file has imported them. */

@@ -1,8 +1,9 @@
 // Sees whether the setup files or the list ask for anything that differs from one file of a worker to the next.
 import process from 'node:process'
 import type { Environment } from '../../../../child/feature.ts'
+import { callers } from '../../../../child/fork/random/frames.ts'
 import { replaceNamedExport } from '../../../../child/node/builtin-modules.ts'
-import { captureOrigin, hazardAt } from '../../../../child/node/origin.ts'
+import { captureOrigin, hazardAt, packageOf } from '../../../../child/node/origin.ts'
 import { openServers } from '../../../../child/node/outside.ts'
 import type { KnowsTestFile } from '../../../../child/vitest/internals.ts'
 import type { Hazard } from '../../../../shared/wire/messages.ts'
@@ -31,6 +32,8 @@ export function watchQuestions({ vitest, state, moduleRunner: { mocker, evaluato
     watchReads(suite.file, 'filepath', onFile),
     watchReads(suite.file, 'name', onFile),
     watchReads(suite, 'file', () => note('adds a test or a fixture to the test file')),
+    // Loggers read it too, only to print it.
+    watchReads(process, 'pid', () => isProjectsCall() && note('reads process.pid, which is new for each file')),
     watchWorkerId(
       () => note(`reads ${WORKER_ID}, which is new for each file`),
       () => Object.assign(answers, { hasCopiedEnv: true }),
@@ -44,6 +47,11 @@ export function watchQuestions({ vitest, state, moduleRunner: { mocker, evaluato
     if (config.detectAsyncLeaks) answers.hazard ??= { reason: "is part of each file's search for async leaks" }
     return answers
   }
+}
+
+function isProjectsCall(): boolean {
+  const [caller] = callers()
+  return caller !== undefined && packageOf(caller.file) === undefined
 }
 
 function answerWith(filepath: string | undefined, options: KnowsTestFile): () => void {
