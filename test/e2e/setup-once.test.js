@@ -106,7 +106,7 @@ describeOnFork("under setup: 'once'", () => {
         'killed.test.ts': file(`
           describe('lost', () => {
             afterAll(() => {})
-            test('outlives its template', () => { process.kill(process.ppid, 'SIGKILL') })
+            test('outlives its template', () => { process.kill(process.ppid, 'SIGKILL'); return new Promise((resolve) => setTimeout(resolve, 500)) })
           })`),
         'deaths.test.ts': file(`
           const die = () => process.kill(process.pid, 'SIGKILL')

@@ -6,7 +6,7 @@ const RESULTS = {
   fail: { state: 'fail', errors: [{ message: 'wrong' }] },
 }
 const ENDINGS = {
-  crash: { death: { kind: 'crashed' }, failure: { message: 'crashed' } },
+  crash: { death: { kind: 'crashed', exit: { code: null, signal: 'SIGSEGV' } }, failure: { message: 'crashed' } },
   cancel: { death: { kind: 'cancelled' }, failure: { message: 'cancelled' } },
   error: { failure: { message: 'teardown' } },
 }
