@@ -85,7 +85,7 @@ export function wrap(owner: object, key: string, around: Around): Patched {
 /** For what Node makes without a function that could be patched: sees each object as it first sets a property. */
 export function onFirstSet<Value>(
   prototype: object,
-  key: string,
+  key: string | symbol,
   replace: (owner: object, value: Value) => Value,
 ): void {
   defineProperty(prototype, key, {
@@ -93,7 +93,7 @@ export function onFirstSet<Value>(
     set(this: object, value: Value) {
       const descriptor = { __proto__: null, value, writable: true, enumerable: true, configurable: true }
       defineProperty(this, key, descriptor as PropertyDescriptor)
-      ;(this as Record<string, Value>)[key] = replace(this, value)
+      ;(this as Record<string | symbol, Value>)[key] = replace(this, value)
     },
   })
 }

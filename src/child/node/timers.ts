@@ -10,11 +10,14 @@ interface Internals extends Timer {
   _idleStart: number
   _idleTimeout: number
   _repeat: number | null
+  _timerArgs: unknown[] | undefined
 }
 
 export interface TimerRecord {
   timer: Timer
   origin: Origin
+  /** Whether Node set it for itself, as for the timeout of a socket or its cache of the date. */
+  isNodes: boolean
   /** Counts up, so that timers can be told from those made before some moment. */
   serial: number
 }
@@ -38,10 +41,13 @@ let onMade: ((timer: Timer) => void) | undefined
 export function watchTimers(): void {
   const sample = ownTimer(() => {}, 1)
   clearTimeout(sample)
-  onFirstSet<boolean>(Object.getPrototypeOf(sample), '_destroyed', (timer, value) => {
+  const refed = Object.getOwnPropertySymbols(sample).find(({ description }) => description === 'refed') as symbol
+  onFirstSet<boolean>(Object.getPrototypeOf(sample), refed, (timer, value) => {
     if (isOwn) return value
     if (records.length > pruneAt) prune()
-    const record = { timer: timer as Timer, origin: captureOrigin(), serial: ++made }
+    // Of those that are made unreferenced, only one of `node:timers/promises` has arguments.
+    const isNodes = !value && (timer as Internals)._timerArgs === undefined
+    const record = { timer: timer as Timer, origin: captureOrigin(), isNodes, serial: ++made }
     remember(record.timer, record)
     records[records.length] = new RealWeakRef(record)
     onMade?.(record.timer)

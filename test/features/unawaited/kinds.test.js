@@ -67,6 +67,11 @@ beforeAll(async () => {
         setInterval(() => {}, 1000)
         await once(http.createServer().listen((process.platform === 'win32' ? '//./pipe/' : '') + process.cwd() + '/socket'), 'listening')
       })`),
+    'served.test.ts': file(`
+      let hooks = 0
+      beforeEach(() => { if (++hooks > 1) fail('a stand-in ran') })
+      test('has Node cache the date', () => void new http.ServerResponse({}).writeHead(200))
+      test('outlasts the cache', () => sleep(1200))`),
     'distant.test.ts': file(
       `test('distant', () => void setTimeout(() => fail('distant'), 60_000)); test('last', () => {})`,
     ),

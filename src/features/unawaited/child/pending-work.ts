@@ -54,9 +54,10 @@ export class PendingWork {
 
   /** A timer that keeps nothing alive counts if it will end, and the user's code set it, as for `AbortSignal.timeout`. */
   timers(): TimerRecord[] {
-    return pendingTimers().filter(({ timer, serial, origin }) => {
+    return pendingTimers().filter(({ timer, serial, origin, isNodes }) => {
       if (this.ignored.has(timer)) return false
       if (serial < this.#firstTimer) return this.#includesSetUp && timer.hasRef() && !repeats(timer)
+      if (isNodes && connections.size === 0) return false
       return timer.hasRef() || (!repeats(timer) && hasCaller(origin))
     })
   }
