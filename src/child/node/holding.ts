@@ -13,8 +13,12 @@ let hasAddon = false
 
 /** What the process holds that another, set up in the same way, would want too. */
 export function findHolding(hasCleanUp: boolean): Holding {
-  const listens = aboutToListen.size > 0 || openServers().some(({ isFixed }) => isFixed)
-  if (listens || boundDatagramSockets().length > 0 || holdsLock()) return 'address'
+  return openServers().some(({ isFixed }) => isFixed) ? 'address' : findHoldingBesideServers(hasCleanUp)
+}
+
+/** The same, apart from the servers that listen already, which can let go of their addresses for a while. */
+export function findHoldingBesideServers(hasCleanUp: boolean): Holding {
+  if (aboutToListen.size > 0 || boundDatagramSockets().length > 0 || holdsLock()) return 'address'
   return hasCleanUp && effects.size > 0 ? 'resource' : 'nothing'
 }
 

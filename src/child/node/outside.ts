@@ -2,7 +2,7 @@
 import type { ChildProcess } from 'node:child_process'
 import { subscribe } from 'node:diagnostics_channel'
 import { constants } from 'node:fs'
-import type { Server, Socket } from 'node:net'
+import type { AddressInfo, Server, Socket } from 'node:net'
 import { captureOrigin, type Origin } from './origin.ts'
 import { before } from './patches.ts'
 
@@ -15,6 +15,8 @@ export interface OpenServer {
   server: Open<Server>
   /** Whether it asked for this very port or path, as the next test's server will. */
   isFixed: boolean
+  /** What Node was asked to listen on. */
+  args: unknown[]
   path: string | undefined
   origin: Origin
 }
@@ -63,10 +65,11 @@ export function watchOutside(): void {
   before('asksToListen', ([first], server) => {
     if (Number((first as { port?: unknown } | null)?.port ?? first) > 0) aboutToListen.add(server)
   })
-  before('listens', ([address, port], server) => {
+  before('listens', (args, server) => {
+    const [address, port] = args
     aboutToListen.delete(server)
     const path = port === -1 && typeof address === 'string' ? address : undefined
-    servers.add({ server: server as Server, isFixed: Boolean(port), path, origin: captureOrigin() })
+    servers.add({ server: server as Server, isFixed: Boolean(port), args, path, origin: captureOrigin() })
   })
   watchConnections()
 }
@@ -89,6 +92,22 @@ export function descriptorOf({ server }: OpenServer): number {
 export function closeQuietly({ server }: OpenServer): void {
   server._handle?.close()
   server._handle = null
+}
+
+/** Frees the fixed addresses while `block` runs, and then takes back those that are still free. */
+export function withoutAddresses(block: () => void): void {
+  const closed = openServers().flatMap((each) => {
+    const port = (each.server.address() as AddressInfo | null)?.port ?? each.args[1]
+    return each.isFixed ? [{ ...each, port }] : []
+  })
+  for (const each of closed) closeQuietly(each)
+  openServers()
+  block()
+  for (const { server, args, port } of closed) {
+    // Node emits `listening` or `error` next, of which the user's code must not hear.
+    server.emit = () => Reflect.deleteProperty(server, 'emit')
+    Reflect.apply(Reflect.get(server, '_listen2'), server, [args[0], port, ...args.slice(2)])
+  }
 }
 
 /** Whether it has had the last word, or has yet to get all of an HTTP response. */

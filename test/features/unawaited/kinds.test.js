@@ -67,6 +67,18 @@ beforeAll(async () => {
         setInterval(() => {}, 1000)
         await once(http.createServer().listen((process.platform === 'win32' ? '//./pipe/' : '') + process.cwd() + '/socket'), 'listening')
       })`),
+    'returns.test.ts': file(`
+      const path = (process.platform === 'win32' ? '//./pipe/' : '') + process.cwd() + '/returns'
+      const listen = (answer) => once(http.createServer((_, response) => response.writeHead(answer).end()).listen(path), 'listening')
+      test('asks its own server', async () => {
+        await listen(201)
+        setTimeout(() => http.get({ socketPath: path }, ({ statusCode }) => fail('' + statusCode)), 300)
+      })
+      test('takes the address meanwhile', async () => {
+        const server = http.createServer().listen(path)
+        await sleep(1000)
+        server.close()
+      })`),
     'served.test.ts': file(`
       let hooks = 0
       beforeEach(() => { if (++hooks > 1) fail('a stand-in ran') })
@@ -84,6 +96,7 @@ beforeAll(async () => {
 test('an error in work that a test did not await fails the run, and names that test', () => {
   const errors = result.unhandled.map(({ message, VITEST_TEST_NAME: name }) => `${name}: ${message}`)
   expect(errors.sort(), result.output).toEqual([
+    'asks its own server: 201',
     ...(IS_WINDOWS ? [] : ['body: body']),
     'child: child',
     ...(IS_WINDOWS ? [] : ['closes after its exit: closing']),

@@ -2,9 +2,16 @@ import process from 'node:process'
 import type { CollectedFile, Environment } from '../../../child/feature.ts'
 import { withRealBuiltins as real } from '../../../child/node/builtins.ts'
 import { now, oneMoreTurn } from '../../../child/node/event-loop.ts'
-import { findHolding, mayHaveNativeCode } from '../../../child/node/holding.ts'
+import { findHoldingBesideServers, mayHaveNativeCode } from '../../../child/node/holding.ts'
 import { placeOf } from '../../../child/node/origin.ts'
-import { beforeEachEffect, children, connections, isRunning, openServers } from '../../../child/node/outside.ts'
+import {
+  beforeEachEffect,
+  children,
+  connections,
+  isRunning,
+  openServers,
+  withoutAddresses,
+} from '../../../child/node/outside.ts'
 import { msUntilDue, repeats, reschedule, sleep } from '../../../child/node/timers.ts'
 import { ancestorsOf, type Suite, type Task, type TaskResult, type Test } from '../../../shared/vitest/tasks.ts'
 import { encode } from '../../../shared/wire/codec.ts'
@@ -95,10 +102,10 @@ export class LateWork {
 
   /** Call as the file ends. */
   end(): void {
+    this.#work.freeSocketPaths()
     const isFinal = this.#state.kind === 'cut' || (this.#state.kind === 'known' && !this.#state.suite)
     if (!isFinal) return
     this.#reportLeft(this.#test.file, this.#work.listeners())
-    this.#work.freeSocketPaths()
     // No hook guards them any longer.
     for (const { timer } of this.#work.timers()) reschedule(timer, NEVER_MS)
   }
@@ -109,7 +116,7 @@ export class LateWork {
       !canBlock ||
       this.#work.hasActiveChild ||
       [...children.keys()].some(isRunning) ||
-      findHolding(this.#file.unit.hasCleanUpAhead) !== 'nothing'
+      findHoldingBesideServers(this.#file.unit.hasCleanUpAhead) !== 'nothing'
     )
   }
 
@@ -139,10 +146,11 @@ export class LateWork {
     }
     const { host } = this.#environment
     this.#resume = undefined
-    this.#clock.stopDuring(() => {
+    const block = (): void => {
       host.send({ type: 'unawaited:paused', suite: suite.id })
       while (!this.#resume) host.waitForInput()
-    })
+    }
+    this.#clock.stopDuring(() => withoutAddresses(block))
     const { durations, isFinal } = this.#resume as unknown as Resume
     this.#work.stopAwaiting()
     this.#state = {
@@ -238,7 +246,7 @@ export class LateWork {
     const { unit } = this.#file
     const open = unit.openSuite ? [unit.openSuite, ...ancestorsOf(unit.openSuite)] : []
     const held =
-      findHolding(unit.hasCleanUpAhead) !== 'nothing' &&
+      findHoldingBesideServers(unit.hasCleanUpAhead) !== 'nothing' &&
       open.find((suite) => unit.includes(suite) && unit.hasHooks(suite))
     return held || this.#test.file
   }
