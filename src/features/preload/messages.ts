@@ -54,7 +54,7 @@ export interface FetchResult {
   url?: string
   file?: string | null
   code?: string
-  /** Where the code is, under `fsModuleCache`. */
+  /** Where the code is, under `fsModuleCache`, which Vitest 5 has on by default. */
   tmp?: string
   externalize?: string
 }

@@ -1,4 +1,5 @@
 // The modules that Vite has transformed, fetched and compiled. Only a file ever evaluates one.
+import { readFileSync } from 'node:fs'
 import vm from 'node:vm'
 import type { Evaluator } from '../../../../child/vitest/internals.ts'
 import { tryOrUndefined } from '../../../../shared/sanitize/reading.ts'
@@ -38,7 +39,8 @@ export class OwnModules {
 
   /** Lets Vitest's evaluator wrap the module as it would for a file, and keeps the function without calling it. */
   async compile(result: FetchResult): Promise<void> {
-    const { id, code, file } = result
+    const { id, file, tmp } = result
+    const code = tmp === undefined ? result.code : tryOrUndefined(() => readFileSync(tmp, 'utf8'))
     if (id === undefined || code === undefined) return
     const context = { __vite_ssr_exports__: {}, __vite_ssr_import_meta__: { url: import.meta.url } }
     const keep: Compiler = (wrapped, options) => {
