@@ -1,5 +1,5 @@
 import process from 'node:process'
-import { types } from 'node:util'
+import { inspect, types } from 'node:util'
 import type { Step } from '../../../../shared/sanitize/paths.ts'
 import type { ObjectNode, Slot } from './graph.ts'
 import { addedKeys, readProperties } from './properties.ts'
@@ -12,6 +12,9 @@ export interface Walk {
   chargeOnce(buffer: ArrayBuffer): void
   checkRoom(slots: number): void
 }
+
+/** From this length on, listing an array's keys, a string for each index, costs more than `isPlainList`. */
+const LONG_ARRAY = 1000
 
 /** The node of an object that is not a function. */
 export function objectNode(value: object, walk: Walk): ObjectNode {
@@ -46,11 +49,11 @@ function contentsOf(
   if (kind === 'array') {
     const array = value as unknown[]
     walk.checkRoom(array.length)
-    const keys = Reflect.ownKeys(array)
-    const hasHoles = keys[array.length] !== 'length'
+    const keys = array.length > LONG_ARRAY && isPlainList(array) ? undefined : Reflect.ownKeys(array)
+    const hasHoles = keys && keys[array.length] !== 'length'
     if (hasHoles) return [{ kind, items }, keys]
     for (let index = 0; index < array.length; index++) items.push(walk.slotOf(array[index], index))
-    return [{ kind, items }, keys.slice(array.length + 1)]
+    return [{ kind, items }, keys?.slice(array.length + 1) ?? []]
   }
   if (kind === 'leaf') {
     const leaf = leafFor(value)
@@ -66,4 +69,11 @@ function contentsOf(
     )
   } else if (kind === 'set') Set.prototype.forEach.call(value, (item) => items.push(walk.slotOf(item, items.length)))
   return [kind === 'map' || kind === 'set' ? { kind, items } : { kind }, Reflect.ownKeys(value)]
+}
+
+/** Whether it has no hole and no other key. Only `inspect` can look at the other keys without the indexes. */
+function isPlainList(array: unknown[]): boolean {
+  for (let index = 0; index < array.length; index++) if (!Object.hasOwn(array, index)) return false
+  const options = { maxArrayLength: 0, depth: 0, showHidden: true, customInspect: false, getters: false }
+  return inspect(array, options) === inspect(new Array(array.length), options)
 }
