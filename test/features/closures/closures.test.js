@@ -20,7 +20,7 @@ function expectPassed(result, onFork, onSpawn) {
 
 test('values cross, and what cannot is refused', async () => {
   const args = ENGINE === 'spawn' ? ['values', '-t', 'top level|same classes'] : ['values', 'refusals']
-  expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 52, 9)
+  expectPassed(await run({ ...FIXTURE, pool: { superjson, per: 'file' }, args }), 53, 9)
 })
 
 test('what the test has set up is there, and the calls of mocks come back', async () => {
