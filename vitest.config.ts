@@ -1,11 +1,14 @@
 import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
-const ENGINES = process.platform === 'linux' ? ['fork', 'spawn'] : ['spawn']
 /** Real Vitest runs whose outcome could depend on the engine. */
 const ON_EACH_ENGINE = ['test/e2e/*.test.js', 'test/features/*/*.test.js']
-/** These test the sanitizer, which knows nothing of engines. */
-const ALIKE_ON_BOTH = ['test/e2e/{failures,matchers}.test.js']
+/** How processes start and end, which is where the engines differ. Spawning for the rest takes minutes more. */
+const OF_PROCESSES = ['test/e2e/{crashes,deadlines,endings,isolation,setup-once,spawning,windows}.test.js']
+const BY_ENGINE =
+  process.platform === 'linux'
+    ? { fork: ON_EACH_ENGINE, spawn: process.env.FULL_MATRIX ? ON_EACH_ENGINE : OF_PROCESSES }
+    : { spawn: ON_EACH_ENGINE }
 /** The limit only keeps a hang from stalling the suite. */
 const REAL_RUNS = { testTimeout: 180_000, hookTimeout: 180_000 }
 
@@ -24,14 +27,8 @@ export default defineConfig({
           ...REAL_RUNS,
         },
       },
-      ...ENGINES.map((engine) => ({
-        test: {
-          name: engine,
-          include: ON_EACH_ENGINE,
-          exclude: engine === ENGINES[0] ? [] : ALIKE_ON_BOTH,
-          provide: { engine },
-          ...REAL_RUNS,
-        },
+      ...Object.entries(BY_ENGINE).map(([engine, include]) => ({
+        test: { name: engine, include, provide: { engine }, ...REAL_RUNS },
       })),
     ],
   },

@@ -94,7 +94,6 @@ check('npm, git, no compiler', () => {
 })
 
 function check(name, action) {
-  if (process.argv.includes('--no-git') && name.includes(', git')) return
   action()
   console.log(`ok  ${name}`)
 }

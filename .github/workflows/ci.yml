@@ -15,7 +15,7 @@ concurrency:
 jobs:
   linux:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
         with:
@@ -28,6 +28,8 @@ jobs:
         with:
           init-shell: none
       - run: .ci/run
+        env:
+          FULL_MATRIX: 1
 
   spawn-engine:
     strategy:
