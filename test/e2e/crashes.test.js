@@ -84,6 +84,8 @@ test('an assertion behind work that its test does not await still fails the run,
       void (async () => { for (let n = 0; n < 20; n++) await readFile('package.json'); expect('read').toBe('') })()
     })
     test('hashes', () => { pbkdf2('a', 'b', 20_000, 8, 'sha256', () => expect('hashed').toBe('')) })
+    // The work goes on for as long as the later tests take.
+    test('takes a while', () => new Promise((resolve) => setTimeout(resolve, 1500)))
     test('reads for ever', () => { void (async () => { for (;;) await readFile('package.json') })() })`)
   const { unhandled, exitCode, states } = await run({ files: { 'a.test.ts': source } })
   // The two go on side by side, so either may fail first.
