@@ -1,5 +1,5 @@
-// Forks do not learn from each other, so each would be the first to run Vitest's runner, and ours around it. A shared
-// environment runs them on a throwaway file first, and leaves nothing that a real file could see.
+// Each test would be the first to run Vitest's runner, and ours around it. Compiling them would count as the test's own
+// time, which un-awaited work is given too. So they run a throwaway file first, and leave nothing that a real one could see.
 
 import { Buffer } from 'node:buffer'
 import { encodeFrame, FrameReader } from '../../shared/wire/frames.ts'
@@ -12,7 +12,8 @@ import type { Vitest } from './modules.ts'
 import { RunnerAdapter } from './runner.ts'
 import { Sanitizer } from './sanitizer.ts'
 
-const ROUNDS = 30
+/** One round compiles the code. More pay only in an environment that many processes are forked from. */
+const SHARED_ROUNDS = 30
 /** The rounds leave `withRealBuiltins` nearly hot, and each fork would then spend 5 ms on optimizing it. */
 const CALLS_TO_OPTIMIZE = 300
 const FILE = '/warm-up.test.ts'
@@ -32,8 +33,9 @@ export async function warmUpRunner(environment: Environment, features: ChildFeat
     // Vitest makes its limiter once, from the first config that it sees, and a file may yet change the real one.
     maxConcurrency: { valueOf: () => config.maxConcurrency } as never,
   }
-  for (let round = 0; round < ROUNDS; round++) await runThrowawayFile(environment, features, throwaway)
-  for (let call = 0; call < CALLS_TO_OPTIMIZE; call++) withRealBuiltins(() => {})
+  const [rounds, calls] = environment.start.isShared ? [SHARED_ROUNDS, CALLS_TO_OPTIMIZE] : [1, 0]
+  for (let round = 0; round < rounds; round++) await runThrowawayFile(environment, features, throwaway)
+  for (let call = 0; call < calls; call++) withRealBuiltins(() => {})
   for (const key of Object.keys(vitest.expect.getState())) Reflect.deleteProperty(vitest.expect.getState(), key)
   Object.defineProperties(vitest.expect.getState(), before)
 }

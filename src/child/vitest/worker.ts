@@ -157,7 +157,7 @@ export class Worker {
       awaitsAnswer: () => this.awaitsAnswer,
       answer: (id, value) => this.#rpc.receive({ t: 's', i: id, r: value }),
     }
-    if (this.#start.isShared) await warmUpRunner(environment, this.#features)
+    await warmUpRunner(environment, this.#features)
     this.hooks.push(...this.#features.map((feature) => feature(environment)))
     for (const hooks of this.hooks) await hooks.onEnvironment?.()
     const job = await this.#host.nextJob()
