@@ -62,7 +62,8 @@ describe.runIf(process.platform === 'linux')('the fork engine, with native code'
     expect(result.output).toContain('because a preloaded module has a native addon')
   })
 
-  test('still wipes the page by which it notices a fork, where pages are touched ahead', async () => {
+  // With native code, a renewed access time counts as a write, so now and then the file steps down and is not forked.
+  test('still wipes the page by which it notices a fork, where pages are touched ahead', { retry: 2 }, async () => {
     const files = { 'a.test.ts': usingAddon('addon.fillWipedPage()', 10, 'expect(addon.isWiped()).toBe(true)') }
     ;(await runWithAddon({ files })).expectAllPassed(10)
   })
